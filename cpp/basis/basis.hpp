@@ -1,0 +1,62 @@
+// Families of functions of the state whose expectations can be precomputed.
+#pragma once
+
+#include <Eigen/SparseCore>
+
+#include "../integration/rules.hpp"
+#include "../support/lanes.hpp"
+#include "../support/parallel.hpp"
+
+namespace expectonce {
+
+using SparseMatrix = Eigen::SparseMatrix<double>;
+
+// A basis reads some columns of a state whose last column numbers the Markov chain's state.
+// For m functions and J states of the chain, coefficients have J groups of m columns.
+class Basis {
+ public:
+  struct Scratch {
+    Lanes coordinates, mapped, terms, values;
+  };
+
+  explicit Basis(Indices columns);
+  virtual ~Basis() = default;
+
+  const Indices& columns() const { return columns_; }
+  Index dimensions() const { return length(columns_); }
+  // Whether a state with this many entries, apart from the chain's number, has every column.
+  bool fits(Index states) const;
+
+  // How many coefficients a fit gives.
+  virtual Index size() const = 0;
+  // How many an expectation or a derivative of that fit has.
+  virtual Index closed_size() const { return size(); }
+  // Whether the coefficients are the function's values at knots.
+  virtual bool interpolates() const { return false; }
+  // About how many operations one function takes at one point.
+  virtual double cost() const = 0;
+
+  virtual void evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
+                        Scratch& scratch) const = 0;
+
+  // M with E[f(s + root e; b)] = f(s; M b) for standard normal e. `root` has a row for each
+  // entry of the state. The integral is by `rule` if one is given.
+  virtual SparseMatrix expectation(const Matrix& root, const Quadrature* rule,
+                                   const Context& context) const = 0;
+
+  // `functions` functions at each row of `states`.
+  Matrix values(const Matrix& states, const Matrix& coefficients, Index functions,
+                const Context& context) const;
+
+ protected:
+  // The rows of `root` for this basis's columns.
+  Matrix own_rows(const Matrix& root) const;
+
+ private:
+  Indices columns_;
+};
+
+// Checks that the last column of `states` numbers one of `regimes` states of a chain.
+void require_regimes(const Matrix& states, Index regimes);
+
+}  // namespace expectonce

@@ -1,0 +1,76 @@
+// Polynomials of any family, degree and dimension.
+#pragma once
+
+#include "basis.hpp"
+#include "terms.hpp"
+
+namespace expectonce {
+
+enum class Family { ordinary, chebyshev, hermite, legendre };
+
+// The polynomial's variables are u = map (t - centre). Each t is a column of the state, or its
+// exponential where `exponential` is set; `map` must then be diagonal.
+struct Coordinates {
+  Indices columns;
+  std::vector<bool> exponential;
+  Vector centre;
+  Matrix map;
+};
+
+class Polynomial final : public Basis {
+ public:
+  Polynomial(Family family, std::vector<Term> terms, Coordinates coordinates);
+
+  Family family() const { return family_; }
+  const TermSet& terms() const { return terms_; }
+  const Coordinates& coordinates() const { return coordinates_; }
+  int degree() const { return degree_; }
+
+  Index size() const override { return terms_.given(); }
+  Index closed_size() const override { return terms_.size(); }
+  double cost() const override { return 2.0 * static_cast<double>(closed_size()); }
+
+  // Fills `scratch.terms` with every term at each point.
+  void expand(const Lanes& states, int count, Scratch& scratch) const;
+  // Every fitted term at each row of `states`.
+  Matrix design(const Matrix& states) const;
+  void evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
+                Scratch& scratch) const override;
+
+  SparseMatrix expectation(const Matrix& root, const Quadrature* rule,
+                           const Context& context) const override;
+  // D with d f(s; b) / d s[column] = f(s; D b), on the closed set of terms.
+  SparseMatrix derivative(int column) const;
+  // The expectation map for a shock to u itself. `covariance` need not be definite: the map for
+  // its negative is the inverse.
+  SparseMatrix smoothing(const Matrix& covariance) const;
+
+ private:
+  // term[target] = scale * term[a] * term[b] - carry * term[c]
+  struct Step {
+    int target, a, b, c;
+    double scale, carry;
+  };
+  // u f_n = up f_{n+1} + down f_{n-1}, for the family's polynomials f in one variable.
+  struct Recurrence {
+    double up, down;
+  };
+  Recurrence recurrence(int n) const;
+  Matrix shock_directions() const;
+  Matrix generator_in_one_variable(Index variable) const;
+  template <class Visit>
+  void generate(const std::vector<Matrix>& generators, Index term, Visit visit) const;
+  std::vector<Matrix> generators() const;
+  SparseMatrix directional(const std::vector<Matrix>& generators, const Vector& direction) const;
+
+  Family family_;
+  TermSet terms_;
+  Coordinates coordinates_;
+  Matrix map_transposed_;
+  bool diagonal_;
+  int degree_ = 0, constant_;
+  std::vector<std::pair<int, int>> linear_;  // term, variable
+  std::vector<Step> steps_;
+};
+
+}  // namespace expectonce

@@ -1,0 +1,45 @@
+// Piecewise-linear and shape-preserving cubic interpolation on a tensor grid of uneven knots.
+#pragma once
+
+#include "basis.hpp"
+
+namespace expectonce {
+
+// The coefficients are the values at the knots, the last dimension varying fastest. Beyond the
+// outermost knots the function continues in a straight line through the last two.
+class Spline final : public Basis {
+ public:
+  static constexpr int kMostDimensions = 3;
+
+  Spline(Indices columns, std::vector<Vector> knots, bool cubic);
+
+  const std::vector<Vector>& knots() const { return knots_; }
+  bool cubic() const { return cubic_; }
+  // Every knot of the grid, one row each, one column for each dimension.
+  Matrix points() const;
+
+  Index size() const override { return size_; }
+  bool interpolates() const override { return true; }
+  double cost() const override;
+
+  void evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
+                Scratch& scratch) const override;
+
+  // Gives the expectation at the knots. A cubic's slopes are not limited inside the integral,
+  // which keeps the map linear.
+  SparseMatrix expectation(const Matrix& root, const Quadrature* rule,
+                           const Context& context) const override;
+
+ private:
+  struct Cell;
+  Cell locate(Index dimension, double x) const;
+  template <int Dimension>
+  double interpolate(const Cell* cells, const double* values) const;
+
+  std::vector<Vector> knots_;
+  std::vector<Index> strides_;
+  bool cubic_;
+  Index size_ = 1;
+};
+
+}  // namespace expectonce

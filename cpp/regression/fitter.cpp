@@ -1,0 +1,181 @@
+#include "fitter.hpp"
+
+#include <cmath>
+
+#include "../basis/polynomial.hpp"
+#include "gram.hpp"
+
+namespace expectonce {
+namespace {
+
+Vector root_mean_squares(const Matrix& columns) {
+  return columns.colwise().norm() / std::sqrt(static_cast<double>(columns.rows()));
+}
+
+class Interpolation final : public Fitter {
+ public:
+  explicit Interpolation(Index size) {
+    weights_.setConstant(size, 1 / std::sqrt(static_cast<double>(size)));
+  }
+  void set_points(const Matrix& states, double) override {
+    require(states.rows() == weights_.size(), "a spline is fitted at its knots");
+  }
+  Fit fit(const Matrix& values, const Matrix&) override {
+    return {values, Vector::Zero(values.cols())};
+  }
+};
+
+class DenseFitter final : public Fitter {
+ public:
+  DenseFitter(const Polynomial& basis, std::shared_ptr<Regression> regression,
+              const Context& context)
+      : basis_(basis), regression_(std::move(regression)), context_(context) {}
+
+  void set_points(const Matrix& states, double) override {
+    design_ = basis_.design(states);
+    weights_ = root_mean_squares(design_).cwiseMax(1e-100);
+    if (design_.allFinite()) regression_->factor(design_, context_);
+  }
+
+  Fit fit(const Matrix& values, const Matrix& start) override {
+    if (!design_.allFinite() || !values.allFinite()) return {start * kNaN, values.row(0) * kNaN};
+    Matrix before = design_ * start;
+    if (regression_->exponentiates()) before = before.array().exp();
+    Fit result{regression_->solve(values, context_), root_mean_squares(values - before)};
+    require(has_shape(result.coefficients, start.rows(), start.cols()),
+            "a fit has the wrong shape");
+    return result;
+  }
+
+ private:
+  const Polynomial& basis_;
+  std::shared_ptr<Regression> regression_;
+  const Context& context_;
+  Matrix design_;
+};
+
+// b = start + (X'X)^-1 X'(y - X start). The factor only sets how fast that converges, not where
+// to, so it may be in single precision, or belong to slightly different points.
+class StreamingFitter final : public Fitter {
+ public:
+  StreamingFitter(const Polynomial& basis, const Context& context)
+      : basis_(basis), context_(context), buffers_(context, [] { return Buffers{}; }) {}
+
+  void set_points(const Matrix& states, double moved) override {
+    require(basis_.fits(states.cols() - 1) && states.rows() > 0, "the points do not fit the basis");
+    states_ = states;
+    drift_ += moved;
+    if (drift_ < 2e-4) return;
+    drift_ = 0;
+    single_ = basis_.size() >= 100 && single_ && factor(rough_, 0) > 2e-3;
+    if (!single_) {
+      rough_ = Gram<float>();
+      factor(exact_, 1e-13);
+    }
+    weights_ = (single_ ? rough_.norms() : exact_.norms()) / std::sqrt(points());
+  }
+
+  Fit fit(const Matrix& values, const Matrix& start) override {
+    require(values.rows() == states_.rows() && has_shape(start, basis_.size(), values.cols()),
+            "the values do not match the points");
+    const Index functions = values.cols(), size = basis_.size(), rows = (functions + 3) / 4 * 4;
+    const double flops = 2 * basis_.cost() * static_cast<double>(values.size());
+    // The shares do not depend on the number of threads, and so neither does the rounding.
+    const Index blocks = block_count(states_.rows());
+    const Index shares = std::min<Index>(blocks, flops < 4e6 ? 1 : 8);
+    sums_.resize(shares);
+    Matrix squares = Matrix::Zero(functions, shares);
+    parallel_for(context_, shares, flops, [&](Index share, const Thread& thread) {
+      Buffers& own = buffers_[thread];
+      own.fitted.resize(kLanes, functions);
+      own.residuals.setZero(rows, kLanes);
+      sums_[share].resize(rows, size);
+      for (Index block = share; block < blocks && !interrupted(); block += shares) {
+        const int count = expand(block, own);
+        multiply(own.scratch.terms, start, count, own.fitted);
+        auto residuals = own.residuals.topLeftCorner(functions, count);
+        residuals =
+            (values.middleRows(block * kLanes, count) - own.fitted.topRows(count)).transpose();
+        squares.col(share) += residuals.rowwise().squaredNorm();
+        multiply(rows, size, count, own.residuals.data(), rows, own.scratch.terms.data(), kLanes,
+                 sums_[share].data(), rows, block != share);
+      }
+    });
+    for (Index share = 1; share < shares; ++share) sums_[0] += sums_[share];
+    const Matrix moments = sums_[0].topRows(functions).transpose();
+    return {start + (single_ ? rough_.solve(moments, context_) : exact_.solve(moments, context_)),
+            (squares.rowwise().sum() / points()).cwiseSqrt()};
+  }
+
+ private:
+  struct Buffers {
+    Lanes states, fitted;
+    Matrix residuals;
+    Basis::Scratch scratch;
+  };
+
+  double points() const { return static_cast<double>(states_.rows()); }
+
+  int expand(Index block, Buffers& own) const {
+    const int count = rows_in_block(states_.rows(), block);
+    load(states_, block * kLanes, count, own.states);
+    basis_.expand(own.states, count, own.scratch);
+    return count;
+  }
+
+  template <class Scalar>
+  double factor(Gram<Scalar>& gram, double ridge) {
+    constexpr Index kBlocksInPanel = 16;
+    const Index blocks = block_count(states_.rows()), size = basis_.size();
+    gram = Gram<Scalar>(size);
+    typename Gram<Scalar>::Dense panel(size, std::min(blocks, kBlocksInPanel) * kLanes);
+    for (Index first = 0; first < blocks; first += kBlocksInPanel) {
+      const Index count = std::min(kBlocksInPanel, blocks - first);
+      parallel_for(context_, count, 30.0 * static_cast<double>(panel.size()),
+                   [&](Index task, const Thread& thread) {
+                     Buffers& own = buffers_[thread];
+                     const int rows = expand(first + task, own);
+                     for (Index j = 0; j < size; j += 64) {
+                       const Index width = std::min<Index>(64, size - j);
+                       panel.block(j, task * kLanes, width, rows) =
+                           own.scratch.terms.block(0, j, rows, width).transpose().cast<Scalar>();
+                     }
+                   });
+      gram.add(panel.leftCols(std::min(count * kLanes, states_.rows() - first * kLanes)), context_);
+    }
+    return gram.factor(ridge, context_);
+  }
+
+  const Polynomial& basis_;
+  const Context& context_;
+  PerThread<Buffers> buffers_;
+  Matrix states_;
+  std::vector<Matrix> sums_;
+  double drift_ = kInfinity;
+  bool single_ = true;
+  Gram<float> rough_;
+  Gram<double> exact_;
+};
+
+}  // namespace
+
+Matrix Fitter::fit_fully(const Matrix& values) {
+  Matrix b = Matrix::Zero(weights_.size(), values.cols());
+  for (double last = kInfinity;;) {
+    Matrix next = fit(values, b).coefficients;
+    const double change = (weights_.asDiagonal() * (next - b)).norm();
+    b = std::move(next);
+    if (!(change < last / 4) || change <= 1e-14 * (weights_.asDiagonal() * b).norm()) return b;
+    last = change;
+  }
+}
+
+std::unique_ptr<Fitter> make_fitter(const Basis& basis, std::shared_ptr<Regression> regression,
+                                    const Context& context) {
+  if (basis.interpolates()) return std::make_unique<Interpolation>(basis.size());
+  const auto& polynomial = dynamic_cast<const Polynomial&>(basis);
+  if (!regression) return std::make_unique<StreamingFitter>(polynomial, context);
+  return std::make_unique<DenseFitter>(polynomial, std::move(regression), context);
+}
+
+}  // namespace expectonce

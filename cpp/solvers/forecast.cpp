@@ -1,0 +1,153 @@
+#include "forecast.hpp"
+
+#include <cmath>
+
+namespace expectonce {
+
+void Approximation::from_fit(Eigen::Ref<Matrix> values) const {
+  for (Index j = 0; logarithmic && j < values.cols(); ++j) {
+    const double sign = signs[j % signs.size()];
+    if (sign != 0) values.col(j) = sign * values.col(j).array().exp();
+  }
+}
+
+void Approximation::to_fit(Eigen::Ref<Matrix> values) const {
+  for (Index j = 0; logarithmic && j < values.cols(); ++j) {
+    const double sign = signs[j % signs.size()];
+    if (sign != 0) values.col(j) = (sign * values.col(j).array()).log();
+  }
+}
+
+struct FittedForecast::Worker {
+  const FittedForecast* owner;
+  Matrix shifts = {};
+  Lanes at = {}, node = {}, values = {}, gaps = {}, whitened = {}, at_centre = {};
+  Basis::Scratch scratch = {};
+
+  void operator()(const Block& block, Lanes& out) {
+    const Approximation& a = owner->approximation;
+    if (out.cols() == 0) return;
+    if (a.timing == Timing::today) {
+      at = block.state;
+    } else {
+      owner->economy_->expected_state(block, at, a.timing == Timing::next);
+    }
+    if (std::isfinite(a.trust.radius)) {
+      within_trust(block.count, out);
+    } else {
+      integrate(block.count, out);
+    }
+    for (Index j = 0; j < owner->lower.size(); ++j) {
+      out.col(j) = out.col(j).cwiseMax(owner->lower[j]).cwiseMin(owner->upper[j]);
+    }
+  }
+
+  void integrate(int count, Lanes& out) {
+    const Approximation& a = owner->approximation;
+    if (!a.rule) {
+      a.basis->evaluate(at, count, a.coefficients, out, scratch);
+      a.from_fit(out);
+      return;
+    }
+    const Economy& economy = *owner->economy_;
+    if (shifts.rows() == 0) shifts = a.rule->nodes * economy.process.root.transpose();
+    const Index first = economy.system->endogenous;
+    out.setZero();
+    values.setZero(kLanes, out.cols());
+    node = at;
+    for (Index regime = 0; regime < economy.process.regimes(); ++regime) {
+      Lane chance;
+      for (int lane = 0; lane < kLanes; ++lane) {
+        chance[lane] =
+            economy.process.transition(static_cast<Index>(at(lane, at.cols() - 1)), regime);
+      }
+      economy.set_regime(node, regime);
+      for (Index n = 0; n < shifts.rows() && chance.any(); ++n) {
+        for (Index i = 0; i < shifts.cols(); ++i) {
+          node.col(first + i) = at.col(first + i).array() + shifts(n, i);
+        }
+        a.basis->evaluate(node, count, a.coefficients, values, scratch);
+        a.from_fit(values);
+        out.array() += values.array().colwise() * (a.rule->weights[n] * chance);
+      }
+    }
+  }
+
+  void within_trust(int count, Lanes& out) {
+    const Approximation& a = owner->approximation;
+    const auto& [centre, whitening, radius] = a.trust;
+    gaps = at.leftCols(centre.size()).rowwise() - centre.transpose();
+    whitened.setZero(kLanes, whitening.cols());
+    multiply(gaps, whitening, count, whitened);
+    const Lane reach = (whitened.rowwise().norm().array() / radius).max(1.0);
+    if (!(reach.head(count) > 1).any()) return integrate(count, out);
+
+    at_centre.resize(kLanes, out.cols());
+    at.leftCols(centre.size()).rowwise() = centre.transpose();
+    integrate(count, at_centre);
+    at.leftCols(centre.size()).array() += gaps.array().colwise() / reach;
+    integrate(count, out);
+    for (int lane = 0; lane < count; ++lane) {
+      for (Index j = 0; reach[lane] > 1 && j < out.cols(); ++j) {
+        const double from = at_centre(lane, j), to = out(lane, j);
+        out(lane, j) = a.signs[j] != 0 && from * to > 0 ? from * std::pow(to / from, reach[lane])
+                                                        : from + reach[lane] * (to - from);
+      }
+    }
+  }
+};
+
+FittedForecast::FittedForecast(std::shared_ptr<const Economy> economy, Approximation fitted)
+    : approximation(std::move(fitted)), economy_(std::move(economy)) {
+  const Approximation& a = approximation;
+  require(economy_ && a.basis, "a forecast needs an economy and a basis");
+  const Index states = economy_->system->states, rows = a.coefficients.rows();
+  require(a.basis->fits(states) && (rows == a.basis->size() || rows == a.basis->closed_size()) &&
+              a.coefficients.cols() == a.signs.size() * economy_->process.regimes(),
+          "the coefficients do not match the basis and the economy");
+  require(!a.rule || (a.rule->weights.size() > 0 && has_shape(a.rule->nodes, a.rule->weights.size(),
+                                                              economy_->process.root.cols())),
+          "the rule does not match the shocks");
+  require(!std::isfinite(a.trust.radius) ||
+              (a.trust.centre.size() == states && a.trust.whitening.rows() == states),
+          "the trusted region does not match the state");
+}
+
+Forecast::Function FittedForecast::function() const { return Worker{this}; }
+
+double FittedForecast::cost() const {
+  const Approximation& a = approximation;
+  const Index nodes = a.rule ? a.rule->weights.size() * economy_->process.regimes() : 1;
+  return a.basis->cost() * static_cast<double>(nodes * (a.signs.size() + 1));
+}
+
+Expectation::Expectation(const Economy& economy, const Basis& basis, const Integration& integration,
+                         const Context& context)
+    : transition_(economy.process.transition) {
+  const Quadrature* rule = integration.rule ? &*integration.rule : nullptr;
+  require(integration.precomputed || rule, "integration needs a rule unless it is precomputed");
+  if (integration.precomputed) {
+    map_ = basis.expectation(economy.state_root(), rule, context);
+  } else {
+    rule_ = *rule;
+  }
+}
+
+Approximation Expectation::operator()(Approximation a) const {
+  a.timing = Timing::next;
+  a.rule = rule_;
+  if (rule_ || a.signs.size() == 0) return a;
+  require(!a.logarithmic || a.basis->interpolates(),
+          "the exponential of a polynomial has no precomputed expectation");
+  a.from_fit(a.coefficients);
+  a.coefficients = map_ * a.coefficients;
+  if (transition_.rows() > 1) {
+    Eigen::Map<Matrix> by_regime(a.coefficients.data(), a.coefficients.size() / transition_.rows(),
+                                 transition_.rows());
+    by_regime = by_regime * transition_.transpose();
+  }
+  a.to_fit(a.coefficients);
+  return a;
+}
+
+}  // namespace expectonce

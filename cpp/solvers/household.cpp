@@ -1,0 +1,99 @@
+#include "household.hpp"
+
+namespace expectonce {
+namespace {
+
+void convert_logs(const System& system, Matrix& choices, bool to_levels) {
+  for (Index j = 0; j < system.choices; ++j) {
+    if (!system.in_logs[j]) continue;
+    if (to_levels) {
+      choices.col(j) = choices.col(j).array().exp();
+    } else {
+      choices.col(j) = choices.col(j).array().log();
+    }
+  }
+}
+
+}  // namespace
+
+Result solve_household(const Problem& problem, std::shared_ptr<const Economy> inverse,
+                       const Context& context) {
+  Sample sample(problem, context);
+  const Economy& economy = *problem.economy;
+  const System& system = *economy.system;
+  const Index knots = problem.basis->size(), regimes = economy.process.regimes();
+  const Index m = system.expectations, rows = knots * regimes;
+  require(inverse && system.endogenous == 1 && economy.process.gaussian() == 0 &&
+              problem.basis->interpolates() && !system.has_nested_expectations &&
+              inverse->system->choices == system.choices && inverse->system->expectations == m,
+          "the model is not a household's");
+  const Policy::Start start{Matrix::Zero(system.choices, system.states), Matrix::Zero(m, 1)};
+  const Policy backward(std::move(inverse), nullptr, start),
+      forward(problem.economy, nullptr, start);
+  const Expectation expect(economy, *problem.basis, {}, context);
+
+  Decisions& at = sample.at;
+  Matrix values = evaluate(economy, system.integrands, at, context);
+  Approximation fitted{problem.basis, {}, Timing::today, common_signs(values), true};
+  fitted.to_fit(values);
+  fitted.coefficients = sample.fit(values);
+  sample.units = (fitted.signs.array() == 0).select(sample.units, 1.0);
+
+  Vector grid = at.states.col(0).head(knots);
+  if (system.in_logs[0]) grid = grid.array().exp();
+  Decisions endogenous{at.states, at.choices, Matrix(rows, m)};
+  bool monotone = true;
+  const auto map = [&](const Matrix& b, Matrix& image) {
+    Matrix expected = b;
+    fitted.from_fit(expected);
+    Eigen::Map<Matrix> by_regime(expected.data(), knots * m, regimes);
+    by_regime = by_regime * economy.process.transition.transpose();
+    for (Index regime = 0; regime < regimes; ++regime) {
+      endogenous.expectations.middleRows(regime * knots, knots) =
+          expected.middleCols(regime * m, m);
+    }
+    const Matrix before = endogenous.choices;
+    if (!backward.decide(endogenous, 100 * sample.tolerance(), true, false, context)) {
+      endogenous.choices = before;
+      return false;
+    }
+
+    // Choices are interpolated in levels, in which they and the budget are close to linear.
+    Matrix levels = endogenous.choices;
+    convert_logs(system, levels, true);
+    const Vector assets = levels.col(0);
+    levels.col(0) = grid.replicate(regimes, 1);
+    std::vector<Index> bound, first_rows;
+    monotone = true;
+    for (Index first = 0; first < rows; first += knots) {
+      const auto own = assets.segment(first, knots);
+      monotone &= (own.tail(knots - 1).array() > own.head(knots - 1).array()).all();
+      for (Index i = 0, left = 0; i < knots; ++i) {
+        while (left + 2 < knots && own[left + 1] <= grid[i]) ++left;
+        const double t = std::max(0.0, (grid[i] - own[left]) / (own[left + 1] - own[left]));
+        for (Index j = 0; j < levels.cols(); ++j) {
+          const double low = levels(first + left, j);
+          at.choices(first + i, j) = low + t * (levels(first + left + 1, j) - low);
+        }
+        if (grid[i] >= own[0]) continue;
+        bound.push_back(first + i);
+        first_rows.push_back(first);
+      }
+    }
+    convert_logs(system, at.choices, false);
+    Decisions limited{at.states(bound, Eigen::all), at.choices(bound, Eigen::all),
+                      endogenous.expectations(first_rows, Eigen::all)};
+    if (!forward.decide(limited, sample.tolerance(), true, false, context)) return false;
+    at.choices(bound, Eigen::all) = limited.choices;
+
+    values = evaluate(economy, system.integrands, at, context);
+    fitted.to_fit(values);
+    image = sample.fit(values, b).coefficients;
+    return true;
+  };
+  const Outcome outcome = sample.iterate(
+      fitted.coefficients, map, [&](double residual) { return Progress{residual, 0, monotone}; });
+  return {outcome, expect(fitted), std::move(at)};
+}
+
+}  // namespace expectonce

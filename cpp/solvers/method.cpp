@@ -1,0 +1,176 @@
+#include "method.hpp"
+
+#include <cmath>
+
+#include "../basis/polynomial.hpp"
+
+namespace expectonce {
+
+Matrix for_each_regime(const Economy& economy, const Matrix& points) {
+  const Process& process = economy.process;
+  const Index n = economy.system->states, count = points.rows(), width = process.values.cols();
+  require(points.cols() == n + 1, "the points do not match the state");
+  Matrix states = points.replicate(process.regimes(), 1);
+  for (Index regime = 0; regime < process.regimes(); ++regime) {
+    states.block(regime * count, n - width, count, width).rowwise() = process.values.row(regime);
+    states.col(n).segment(regime * count, count).setConstant(static_cast<double>(regime));
+  }
+  return states;
+}
+
+Vector common_signs(const Matrix& values) {
+  Vector signs(values.cols());
+  for (Index j = 0; j < values.cols(); ++j) {
+    const auto column = values.col(j).array();
+    signs[j] = (column > 0).all() ? 1 : (column < 0).all() ? -1 : 0;
+  }
+  return signs;
+}
+
+Sample::Sample(const Problem& problem, const Context& context)
+    : at(problem.start), problem_(problem), context_(context) {
+  require(problem.economy && problem.basis, "a problem needs an economy and a basis");
+  const System& system = *problem.economy->system;
+  const Index rows = at.states.rows(), regimes = problem.economy->process.regimes();
+  points_ = rows / regimes;
+  require(points_ > 0 && has_shape(at.states, points_ * regimes, system.states + 1) &&
+              has_shape(at.choices, rows, system.choices) && problem.basis->fits(system.states),
+          "the points do not match the model");
+  require(problem.stretches == 0 || (regimes == 1 && rows % problem.stretches == 0),
+          "a simulated path must divide into its stretches, and cannot have a Markov chain");
+  require(problem.lower.size() == problem.upper.size() && problem.lower.size() <= system.endogenous,
+          "the bounds do not match the states");
+  require(problem.integration.draws.size() == 0 || problem.integration.draws.rows() == rows,
+          "the draws do not match the points");
+  fitter_ = make_fitter(*problem.basis, problem.regression, context);
+  fitter_->set_points(at.states.topRows(points_));
+}
+
+bool Sample::simulate(const Policy& policy, double tolerance) {
+  const System& system = *policy.economy().system;
+  const Index k = system.endogenous, paths = problem_.stretches, rows = at.states.rows();
+  at.expectations.resize(rows, system.expectations);
+  at.states.block(1, 0, paths - 1, k) = at.choices.block(rows - paths, 0, paths - 1, k);
+  std::atomic<bool> solved = true, bounded = false;
+  parallel_for(
+      context_, block_count(paths), policy.cost() * static_cast<double>(rows),
+      [&](Index index, const Thread&) {
+        Policy::Solver solver(policy);
+        Block block = system.block();
+        block.count = rows_in_block(paths, index);
+        for (Index row = index * kLanes; row < rows && solved && !interrupted(); row += paths) {
+          load(at.states, row, block.count, block.state);
+          if (row >= paths) block.state.leftCols(k) = block.choice.leftCols(k);
+          for (Index j = 0; j < problem_.lower.size(); ++j) {
+            const Lane free = block.state.col(j),
+                       held = free.max(problem_.lower[j]).min(problem_.upper[j]);
+            if ((free != held).head(block.count).any()) bounded = true;
+            block.state.col(j) = held;
+          }
+          at.states.block(row, 0, block.count, k) = block.state.topLeftCorner(block.count, k);
+          load(at.choices, row, block.count, block.choice);
+          if (!solver.solve(block, tolerance)) solved = false;
+          store(block.choice, row, block.count, at.choices);
+          store(block.expectation, row, block.count, at.expectations);
+        }
+      });
+  bounded_ = bounded;
+  return solved;
+}
+
+bool Sample::update(const Policy& policy, double tolerance) {
+  const Matrix before = at.choices;
+  const bool solved = problem_.stretches ? simulate(policy, tolerance)
+                                         : policy.decide(at, tolerance, true, false, context_);
+  if (!solved) {
+    // The failed rows stay NaN for the report, unless there is a good point to go back to.
+    if (updated_) at.choices = before;
+    return false;
+  }
+  const System& system = *policy.economy().system;
+  Vector changes = (at.choices - before).cwiseAbs().colwise().mean();
+  for (Index j = 0; j < changes.size(); ++j) {
+    if (!system.in_logs[j]) changes[j] /= std::max(before.col(j).cwiseAbs().mean(), 1e-3);
+  }
+  change_ = updated_ ? changes.mean() : kInfinity;
+  updated_ = true;
+  if (problem_.stretches) {
+    fitter_->set_points(
+        at.states, std::isfinite(change_) ? largest(changes.head(system.endogenous)) : kInfinity);
+  }
+  return true;
+}
+
+void Sample::move_to(const Matrix& states) { fitter_->set_points(states); }
+
+Matrix Sample::by_regime(const Matrix& values) const {
+  const Index regimes = values.rows() / points_, functions = values.cols();
+  require(values.rows() == at.states.rows(), "the values do not match the points");
+  Matrix table(points_, regimes * functions);
+  for (Index regime = 0; regime < regimes; ++regime) {
+    table.middleCols(regime * functions, functions) = values.middleRows(regime * points_, points_);
+  }
+  return table;
+}
+
+Fitter::Fit Sample::fit(const Matrix& values, const Matrix& start) {
+  return fitter_->fit(values.rows() == points_ ? values : by_regime(values), start);
+}
+
+Matrix Sample::fit(const Matrix& values) {
+  units = values.colwise().norm() / std::sqrt(static_cast<double>(values.rows()));
+  units = (units.array() > 0).select(units, 1.0);
+  const Matrix table = by_regime(values);
+  Matrix start = Matrix::Zero(problem_.basis->size(), table.cols());
+  // From the mean, one step of least squares in single precision is enough to begin with.
+  const auto* polynomial = dynamic_cast<const Polynomial*>(problem_.basis.get());
+  if (polynomial && polynomial->terms()[0].empty()) start.row(0) = table.colwise().mean();
+  return fitter_->fit(table, start).coefficients;
+}
+
+double Sample::tolerance() const { return std::clamp(3e-4 * residual_, kExact, 1e-6); }
+
+Outcome Sample::iterate(Matrix& coefficients, const Map& map,
+                        const std::function<Progress(double)>& judge) {
+  const Index columns = coefficients.cols();
+  const Vector repeated = units.replicate(columns / std::max<Index>(units.size(), 1), 1);
+  const Matrix scale = fitter_->weights() * repeated.cwiseInverse().transpose();
+  Vector x = coefficients.cwiseProduct(scale).reshaped();
+  const auto unscale = [&](const Vector& v) {
+    coefficients = v.reshaped(scale.rows(), columns).cwiseQuotient(scale);
+  };
+  Matrix mapped;
+  const Step step = [&](const Vector& v, Vector& image) -> Progress {
+    unscale(v);
+    if (!map(coefficients, mapped)) return {kNaN};
+    image = mapped.cwiseProduct(scale).reshaped();
+    const double residual =
+        (image - v).norm() / std::sqrt(std::max(static_cast<double>(columns), 1.0));
+    if (std::isfinite(residual)) residual_ = residual;
+    return judge(residual);
+  };
+  Outcome outcome = find_fixed_point(x, step, problem_.iteration, context_);
+  unscale(x);
+  return outcome;
+}
+
+Outcome Sample::iterate_as_published(Matrix& coefficients, const Map& map, const bool& may_stop) {
+  const IterationOptions& options = problem_.iteration;
+  double moved = 0;
+  const auto watched = [&](const Matrix& b, Matrix& image) {
+    if (!map(b, image)) return false;
+    moved = options.damping * (image - b).norm();
+    return true;
+  };
+  return iterate(coefficients, watched, [&](double residual) -> Progress {
+    const bool free = may_stop && !bounded_;
+    if (problem_.watch_coefficients) return {moved, 0, free};
+    const double step = options.damping * residual;
+    if (!std::isfinite(change_)) return {step, 0, false};
+    // An accelerated iteration can stand still for a step while it is yet far away.
+    const bool plain = options.acceleration == Acceleration::none;
+    return {plain ? change_ : std::max(change_, step), 0, free};
+  });
+}
+
+}  // namespace expectonce

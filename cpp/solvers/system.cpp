@@ -1,0 +1,90 @@
+#include "system.hpp"
+
+namespace expectonce {
+namespace {
+
+Indices joined(Indices first, const Indices& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
+}
+
+Indices renumbered(Indices nodes, const Indices& numbers) {
+  for (int& node : nodes) {
+    require(node >= 0 && node < length(numbers), "an output is not in the graph");
+    node = numbers[node];
+  }
+  return nodes;
+}
+
+System::Differentiated differentiated(Graph graph, Indices outputs, const Indices& functions,
+                                      Op first_kind) {
+  auto partials = differentiate(graph, functions, first_kind);
+  for (const Partial& partial : partials) outputs.push_back(partial.node);
+  return {Tape(graph, outputs), std::move(partials)};
+}
+
+}  // namespace
+
+System::System(const Equations& equations)
+    : endogenous(equations.endogenous),
+      states(equations.states),
+      choices(length(equations.in_logs)),
+      parameters(equations.parameters),
+      in_logs(equations.in_logs) {
+  require(length(equations.residuals) == choices && length(equations.scales) == choices,
+          "there must be one equation for each choice");
+  require(
+      choices > 0 && endogenous >= 0 && endogenous <= std::min(states, choices) && parameters >= 0,
+      "the sizes of a model do not agree");
+  const Graph& source = equations.graph;
+  Indices integrand_nodes, anchors;
+  Graph dynamic;
+  const Indices in_dynamic = dynamic.append(source, [&](int index, const Node& node) {
+    require(node.op != Op::given && (node.op != Op::parameter || node.a < parameters) &&
+                (node.op != Op::state || node.a < states) &&
+                (node.op != Op::choice || node.a < choices),
+            "a graph reads an input that the model does not have");
+    if (node.op == Op::expectation) {
+      integrand_nodes.push_back(source[index].a);
+      return dynamic.input(Op::given, expectations++);
+    }
+    if (node.op != Op::steady) return -1;
+    anchors.push_back(source[index].a);
+    return dynamic.input(Op::parameter, parameters + length(anchors) - 1);
+  });
+  const Indices f = renumbered(equations.residuals, in_dynamic);
+  const Indices q = renumbered(integrand_nodes, in_dynamic);
+  const Indices scaled = joined(f, renumbered(equations.scales, in_dynamic));
+  residuals = Tape(dynamic, scaled);
+  integrands = Tape(dynamic, q);
+  reports = Tape(dynamic, renumbered(equations.reports, in_dynamic));
+  newton = differentiated(dynamic, scaled, f, Op::choice);
+  linear = differentiated(dynamic, {}, joined(f, q), Op::state);
+
+  for (const Partial& partial : linear.partials) {
+    has_nested_expectations |= partial.output >= choices && partial.kind == Op::given;
+  }
+
+  std::vector<bool> used(dynamic.size()), varies(dynamic.size());
+  for (int node : f) used[node] = true;
+  for (int i = dynamic.size() - 1; i >= 0; --i) {
+    for (int n = 0; used[i] && n < arity(dynamic[i].op); ++n) used[dynamic[i].argument(n)] = true;
+  }
+  for (int i = 0; i < dynamic.size(); ++i) {
+    const Op op = dynamic[i].op;
+    varies[i] = op == Op::choice || op == Op::given;
+    for (int n = 0; n < arity(op); ++n) varies[i] = varies[i] || varies[dynamic[i].argument(n)];
+    has_kinks |= used[i] && varies[i] && (op == Op::maximum || op == Op::minimum || op == Op::abs);
+  }
+
+  Graph still;
+  const Indices in_still = still.append(source, [&](int, const Node& node) {
+    if (node.op == Op::state && node.a < endogenous) return still.input(Op::choice, node.a);
+    return node.op == Op::expectation || node.op == Op::steady ? node.a : -1;
+  });
+  const Indices outputs = renumbered(joined(equations.residuals, equations.scales), in_still);
+  constants = Tape(still, renumbered(joined(integrand_nodes, anchors), in_still));
+  stationary = differentiated(still, outputs, outputs, Op::choice);
+}
+
+}  // namespace expectonce

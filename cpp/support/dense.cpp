@@ -1,0 +1,75 @@
+#include "dense.hpp"
+
+#include <Eigen/Cholesky>
+#include <Eigen/LU>
+
+namespace expectonce {
+
+Matrix solve_linear(const Matrix& a, const Matrix& b) {
+  if (a.size() == 0 || b.size() == 0) return Matrix::Zero(a.cols(), b.cols());
+  return a.partialPivLu().solve(b);
+}
+
+Matrix inverse_if_regular(const Matrix& a) {
+  if (a.size() == 0 || !a.allFinite()) return {};
+  const Vector rows = a.cwiseAbs().rowwise().maxCoeff().cwiseInverse();
+  const Vector columns = (rows.asDiagonal() * a).cwiseAbs().colwise().maxCoeff().cwiseInverse();
+  const Matrix inverse = solve_linear(rows.asDiagonal() * a * columns.asDiagonal(),
+                                      Matrix::Identity(a.rows(), a.rows()));
+  if (!(largest(inverse) < 1e11)) return {};
+  return columns.asDiagonal() * inverse * rows.asDiagonal();
+}
+
+Matrix cholesky(const Matrix& a) {
+  if (a.size() == 0) return a;
+  const Eigen::LLT<Matrix> factor(a);
+  require(a.allFinite() && factor.info() == Eigen::Success, "a matrix is not positive definite");
+  return factor.matrixL();
+}
+
+bool is_stable(Matrix a) {
+  // The norm of any power bounds that power of the spectral radius.
+  for (int squarings = 0; squarings < 23; ++squarings) {
+    const double norm = a.norm();
+    if (norm < 0.1) return true;
+    if (!(norm < 1e100)) return false;
+    a = a * a;
+  }
+  return false;
+}
+
+Matrix solve_stein(Matrix a, Matrix b, Matrix c) {
+  for (int doublings = 0; doublings < 40; ++doublings) {
+    const Matrix more = a * c * b;
+    c += more;
+    if (!(largest(more) > 1e-15 * largest(c))) break;
+    a = a * a;
+    b = b * b;
+  }
+  return c;
+}
+
+Matrix stationary_covariance(Matrix transition, Matrix noise) {
+  for (int doublings = 0; doublings < 40; ++doublings) {
+    const Matrix more = transition * noise * transition.transpose();
+    noise += more;
+    // The next term is about the square of this one's share.
+    if (!(more.diagonal().array() > 1e-3 * noise.diagonal().array()).any()) break;
+    transition = transition * transition;
+  }
+  return noise;
+}
+
+LowRank factor_by_rank(Matrix a) {
+  const double negligible = 1e-10 * largest(a);
+  LowRank factors{Matrix(a.rows(), a.cols()), Matrix(a.cols(), a.cols())};
+  Index rank = 0;
+  for (Index i, j; rank < a.cols() && a.cwiseAbs().maxCoeff(&i, &j) > negligible; ++rank) {
+    factors.left.col(rank) = a.col(j) / a(i, j);
+    factors.right.row(rank) = a.row(i);
+    a.noalias() -= factors.left.col(rank) * factors.right.row(rank);
+  }
+  return {factors.left.leftCols(rank), factors.right.topRows(rank)};
+}
+
+}  // namespace expectonce

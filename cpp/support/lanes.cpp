@@ -1,0 +1,98 @@
+#include "lanes.hpp"
+
+namespace expectonce {
+namespace {
+
+namespace simd = Eigen::internal;
+using Packet = simd::find_best_packet<double, 4>::type;
+constexpr int kPacketSize = simd::unpacket_traits<Packet>::size;
+
+struct Operands {
+  Index depth;
+  const double* a;
+  Index a_stride;
+  const double* b;
+  Index b_stride;
+  double* c;
+  Index c_stride;
+  bool accumulate;
+};
+
+// A tile of the product, held in registers. The operands are used where they lie: a block is
+// too small for the packing that a general matrix product starts with to pay.
+template <int Packets, int Columns>
+void product_tile(const Operands& o, Index row, Index column) {
+  Packet sum[Columns][Packets];
+  double* c = o.c + row + column * o.c_stride;
+  for (int j = 0; j < Columns; ++j) {
+    for (int i = 0; i < Packets; ++i) {
+      sum[j][i] = o.accumulate ? simd::ploadu<Packet>(c + i * kPacketSize + j * o.c_stride)
+                               : simd::pset1<Packet>(0.0);
+    }
+  }
+  const double* a = o.a + row;
+  const double* b = o.b + column * o.b_stride;
+  for (Index k = 0; k < o.depth; ++k, a += o.a_stride) {
+    Packet left[Packets];
+    for (int i = 0; i < Packets; ++i) left[i] = simd::ploadu<Packet>(a + i * kPacketSize);
+    for (int j = 0; j < Columns; ++j) {
+      const Packet right = simd::pset1<Packet>(b[k + j * o.b_stride]);
+      for (int i = 0; i < Packets; ++i) sum[j][i] = simd::pmadd(left[i], right, sum[j][i]);
+    }
+  }
+  for (int j = 0; j < Columns; ++j) {
+    for (int i = 0; i < Packets; ++i)
+      simd::pstoreu(c + i * kPacketSize + j * o.c_stride, sum[j][i]);
+  }
+}
+
+// Few columns take tall tiles, so that there are always enough independent sums.
+template <int Columns, int Packets = (Columns == 1   ? 8
+                                      : Columns == 2 ? 4
+                                                     : 2)>
+void product_strip(const Operands& o, Index row, Index rows, Index column) {
+  for (; row + Packets * kPacketSize <= rows; row += Packets * kPacketSize) {
+    product_tile<Packets, Columns>(o, row, column);
+  }
+  if constexpr (Packets > 1) product_strip<Columns, Packets / 2>(o, row, rows, column);
+}
+
+}  // namespace
+
+void load(const Matrix& from, Index first, int count, Lanes& to) {
+  if (count == kLanes) {
+    to = from.middleRows<kLanes>(first);
+    return;
+  }
+  to = from.row(first).replicate<kLanes, 1>();
+  to.topRows(count) = from.middleRows(first, count);
+}
+
+void store(const Lanes& from, Index first, int count, Matrix& to) {
+  to.middleRows(first, count) = from.topRows(count);
+}
+
+void multiply(Index rows, Index columns, Index depth, const double* a, Index a_stride,
+              const double* b, Index b_stride, double* c, Index c_stride, bool accumulate) {
+  constexpr Index kSlice = 80;  // keeps the part of `a` in use inside the first-level cache
+  Index done = 0;
+  do {
+    const Operands o{std::min(kSlice, depth - done),
+                     a + done * a_stride,
+                     a_stride,
+                     b + done,
+                     b_stride,
+                     c,
+                     c_stride,
+                     accumulate || done > 0};
+    Index j = 0;
+    for (; j + 5 <= columns; j += 5) product_strip<5>(o, 0, rows, j);
+    if (columns - j == 4) product_strip<4>(o, 0, rows, j);
+    if (columns - j == 3) product_strip<3>(o, 0, rows, j);
+    if (columns - j == 2) product_strip<2>(o, 0, rows, j);
+    if (columns - j == 1) product_strip<1>(o, 0, rows, j);
+    done += kSlice;
+  } while (done < depth);
+}
+
+}  // namespace expectonce

@@ -1,0 +1,54 @@
+// Threads, interruption and progress.
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <optional>
+
+#include "types.hpp"
+
+namespace expectonce {
+
+// How a long computation may use the machine, and how it keeps in touch with its caller.
+// Both hooks run on the calling thread only, and may throw to stop the computation.
+struct Context {
+  int threads = 1;
+  std::function<void()> poll = [] {};
+  std::function<void(int iteration, double distance)> report = [](int, double) {};
+};
+
+// The thread that a task runs on.
+struct Thread {
+  int index;
+  const Context& context;
+  const std::atomic<bool>& stopped;
+};
+
+// Whether the work that the current task belongs to has been stopped. A long task asks this
+// often and returns if so; asking is also what polls the caller.
+bool interrupted();
+
+// Runs tasks 0..count-1, on several threads if `flops` (the total) is enough to pay for them.
+// No thread outlives the call, so the library keeps working in a forked child.
+void parallel_for(const Context& context, Index count, double flops,
+                  const std::function<void(Index task, const Thread&)>& task);
+
+// Scratch objects, one for each thread, made when first used.
+template <class T>
+class PerThread {
+ public:
+  PerThread(const Context& context, std::function<T()> make)
+      : make_(std::move(make)), items_(std::max(context.threads, 1)) {}
+
+  T& operator[](const Thread& thread) {
+    auto& item = items_[thread.index];
+    if (!item) item.emplace(make_());
+    return *item;
+  }
+
+ private:
+  std::function<T()> make_;
+  std::vector<std::optional<T>> items_;
+};
+
+}  // namespace expectonce
