@@ -1,0 +1,145 @@
+"""A model's structure, worked out once and shared by all its calibrations."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..model.declarations import Declarations, Variable
+from ..model.graph import Leaf
+from ..model.markov import MarkovChain
+from ..model.model import Model
+from ..model.planner import add_optimality_conditions
+from . import structure
+from .layout import Field, Layout
+from .program import Input, Program, Residual, emit, expectations_in, residual
+from .separation import separate_model
+
+T = TypeVar("T")
+
+
+def compile_model(model: Model) -> Compiled:
+    if "compiled" not in model._cache:
+        model._cache["compiled"] = Compiled(model._declared)
+    compiled: Compiled = model._cache["compiled"]
+    return compiled
+
+
+class Compiled:
+    """The derived and separated conditions, their program, and the layout of its arrays."""
+
+    def __init__(self, source: Declarations) -> None:
+        self.declared = declared = source.copy(source.graph.copy())
+        self.graph = graph = declared.graph
+        self._forms: dict[Any, Any] = {}
+        self._lock = threading.RLock()
+        structure.check_usage(declared)
+        self.marginal_values = add_optimality_conditions(declared) if declared.objective else []
+        separator = separate_model(declared)
+        self.reward = declared.objective and separator.separate([declared.objective.reward])[0]
+
+        self.choice_variables = declared.of_kind("state") + declared.of_kind("control")
+        self.choices = declared.nodes("state", 1) + declared.nodes("control")
+        self.endogenous = len(declared.nodes("state"))
+        structure.check_counts(declared, self.choices)
+        states = self._state_fields()
+        self.states = [n for f in states for n in declared.variables[f.name].nodes(graph)]
+        self.inputs = self._inputs()
+
+        self.residuals = [residual(graph, condition) for condition in declared.conditions]
+        outputs: list[int] = []
+
+        def report(name: str, shape: Sequence[int], nodes: list[int], role: str) -> Field:
+            outputs.extend(nodes)
+            return Field(name, list(shape), len(outputs) - len(nodes), role)
+
+        reports = [report(*entry) for entry in self._reported()]
+        binding = [
+            report(name, (), separator.separate([node]), "derived")
+            for name, node in structure.constraints(declared)
+        ]
+        reward = None if self.reward is None else report("", (), [self.reward], "derived").start
+        self.expectations = expectations_in(graph, [r.value for r in self.residuals] + outputs)
+        self.integrands = graph.shift([graph.nodes[e].args[0] for e in self.expectations], -1)
+        self.reports_need_expectations = bool(expectations_in(graph, outputs))
+        self.program = self.emit(self.residuals, outputs, self.expectations)
+
+        needed = structure.basis_states(declared, self.integrands)
+        continuous = sum(field.size for field in states if field.role != "chain")
+        self.layout = Layout(
+            states,
+            reports,
+            [condition.name for condition in declared.conditions],
+            [i for i, r in enumerate(self.residuals) if graph.has_expectation(r.value)],
+            binding,
+            [i for i, leaf in enumerate(self.states[:continuous]) if leaf in needed],
+            reward,
+        )
+
+    def emit(
+        self,
+        residuals: Sequence[Residual],
+        reports: Sequence[int],
+        expectations: Sequence[int],
+        *,
+        exchanged: bool = False,
+    ) -> Program:
+        """With ``exchanged``, next period's endogenous states are given and today's are chosen."""
+        inputs = dict(self.inputs)
+        if exchanged:
+            for today, chosen in zip(self.states[: self.endogenous], self.choices, strict=False):
+                inputs[today], inputs[chosen] = inputs[chosen], inputs[today]
+        return emit(self.graph, inputs, residuals, reports, expectations, self.endogenous)
+
+    def form(self, build: Callable[..., T], *arguments: Any) -> T:
+        """``build(self, *arguments)``, made once. It may add nodes to the graph."""
+        with self._lock:
+            key = (build, *arguments)
+            if key not in self._forms:
+                self._forms[key] = build(self, *arguments)
+            result: T = self._forms[key]
+            return result
+
+    def _state_fields(self) -> list[Field]:
+        declared = self.declared
+        roles: list[tuple[Variable, str]] = [(v, "endogenous") for v in declared.of_kind("state")]
+        for role in ("gaussian", "chain"):
+            for group in declared.exogenous:
+                if isinstance(group.process, MarkovChain) == (role == "chain"):
+                    roles += [(variable, role) for variable in group.variables]
+        fields: list[Field] = []
+        for variable, role in roles:
+            start = fields[-1].columns.stop if fields else 0
+            fields.append(
+                Field(variable.name, list(variable.shape), start, role, variable.positive)
+            )
+        return fields
+
+    def _inputs(self) -> dict[int, Input]:
+        graph, variables = self.graph, self.declared.variables
+        parameters = [
+            graph.leaf("parameter", Leaf(name, entry))
+            for name, shape in self.declared.parameters.items()
+            for entry in (range(int(np.prod(shape))) if shape else [-1])
+        ]
+        inputs = {node: Input("parameter", i) for i, node in enumerate(parameters)}
+        for kind, nodes in (("state", self.states), ("choice", self.choices)):
+            for i, node in enumerate(nodes):
+                inputs[node] = Input(kind, i, variables[graph.nodes[node].data.name].positive)
+        return inputs
+
+    def _reported(self) -> list[tuple[str, Sequence[int], list[int], str]]:
+        declared, graph = self.declared, self.graph
+        entries: list[tuple[str, Sequence[int], list[int], str]] = []
+        shown = [v for v in declared.variables.values() if v.name not in declared.unreported]
+        for v in shown:
+            role = "control" if v.kind == "control" else "state"
+            entries.append((v.name, v.shape, v.nodes(graph), role))
+        entries += [(name, e.shape, e._flat, "derived") for name, e in declared.definitions.items()]
+        for v in shown:
+            if v.kind == "state":
+                entries.append((f"{v.name}.next", v.shape, v.nodes(graph, 1), "next"))
+        return [entry for entry in entries if entry[0][0] != "_"]

@@ -1,0 +1,88 @@
+"""Where each name lives in the core's arrays."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array
+
+
+@dataclass(frozen=True)
+class Field:
+    """A named scalar or vector that begins at column ``start``.
+
+    ``role`` is "endogenous", "gaussian" or "chain" for a column of the state, and "state",
+    "next", "control" or "derived" for a report.
+    """
+
+    name: str
+    shape: list[int]
+    start: int
+    role: str
+    in_logs: bool = False
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.start, self.start + self.size)
+
+    @property
+    def labels(self) -> list[str]:
+        return entry_labels(self.name, tuple(self.shape))
+
+    def take(self, table: Array) -> Any:
+        """This field from the last axis of ``table``; a float if that leaves no axis."""
+        values = table[..., self.columns].reshape(*table.shape[:-1], *self.shape)
+        return values.copy() if values.ndim else float(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    states: list[Field]
+    reports: list[Field]
+    equations: list[str]
+    intertemporal: list[int]  # the equations that hold an expectation
+    constraints: list[Field]  # reports that are 1 where a constraint binds
+    basis_columns: list[int]  # the continuous states that expectations depend on
+    reward: int | None  # the report that is the planner's reward
+
+    @cached_property
+    def in_logs(self) -> NDArray[np.bool_]:
+        """For each column of the state, whether it is held as a logarithm."""
+        return np.array([f.in_logs for f in self.states for _ in range(f.size)], dtype=bool)
+
+    @cached_property
+    def state_labels(self) -> list[str]:
+        return [label for field in self.states for label in field.labels]
+
+    @cached_property
+    def inputs(self) -> dict[str, Field]:
+        """The states that users give."""
+        return {field.name: field for field in self.states if field.name[0] != "_"}
+
+    def levels(self, states: Array, columns: Any = None) -> Array:
+        """``states`` (or these columns of them) with the logarithms undone."""
+        in_logs = self.in_logs if columns is None else self.in_logs[columns]
+        levels = states[..., : len(in_logs)].copy()
+        with np.errstate(over="ignore"):
+            levels[..., in_logs] = np.exp(levels[..., in_logs])
+        return levels
+
+    def describe(self, state: Array, most: int = 8) -> str:
+        """One state, for a message."""
+        pairs = zip(self.state_labels, self.levels(state), strict=True)
+        parts = [f"{label}={value:.4g}" for label, value in pairs if label[0] != "_"]
+        return ", ".join(parts[:most]) + ", ..." * (len(parts) > most) or "the steady state"
+
+
+def entry_labels(name: str, shape: tuple[int, ...]) -> list[str]:
+    return [f"{name}{list(index) if shape else ''}" for index in np.ndindex(shape)]

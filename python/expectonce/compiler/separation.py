@@ -1,0 +1,216 @@
+"""Rewriting each expectation as a sum of (known today) x E[(one period's variables)']."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model.declarations import Condition, Declarations, Sides, Variable
+from ..model.expression import Expression, describe
+from ..model.graph import Graph
+
+# A sum of products: the factor that is known today, by the future factor that it multiplies.
+Terms = dict[int, int]
+
+# Beyond this, carrying one more state is cheaper than fitting every term of a product.
+_MOST_TERMS = 24
+
+
+class Separator:
+    """Separates the expectations of one model, adding states to it where it must."""
+
+    def __init__(self, declared: Declarations) -> None:
+        self.declared, self.graph = declared, declared.graph
+        self._done: dict[int, int] = {}
+        # The next value of a state that an equation sets equal to today's node.
+        self._carried: dict[int, int] = {}
+        graph = self.graph
+        for condition in declared.conditions:
+            for side, other in (condition.main, condition.main[::-1]):
+                chosen = graph.nodes[side].op == "state" and graph.latest[side] == 1
+                if chosen and not condition.lower and graph.latest[other] == 0:
+                    self._carried.setdefault(other, side)
+
+    def separate(self, roots: list[int]) -> list[int]:
+        """``roots``, with every "E" over an expression in next period's variables alone."""
+        graph, done = self.graph, self._done
+
+        def opaque(i: int) -> bool:
+            return i in done or graph.nodes[i].op == "E"
+
+        for i in graph.reachable(roots, opaque):
+            node = graph.nodes[i]
+            if i in done:
+                continue
+            if node.op == "E":
+                done[i] = self._expect(node.args[0])
+            elif node.op == "steady":
+                done[i] = graph.steady(self._in_steady_state(node.args[0]))
+            elif graph.known[i] > 0:
+                done[i] = i  # Under "steady" only, which drops the dates.
+            else:
+                done[i] = graph.rebuild(node, [done[a] for a in node.args]) if node.args else i
+        return [done[root] for root in roots]
+
+    def _in_steady_state(self, root: int) -> int:
+        """``root`` with no dates and no expectations."""
+        graph = self.graph
+        new: dict[int, int] = {}
+        for i in graph.reachable([root]):
+            op, args, data = graph.nodes[i]
+            if op in ("E", "steady"):
+                new[i] = new[args[0]]
+            elif args:
+                new[i] = graph.apply(op, *(new[a] for a in args))
+            else:
+                new[i] = i if op == "constant" else graph.leaf(op, data._replace(lead=0))
+        return new[root]
+
+    def _expect(self, root: int) -> int:
+        graph, parts = self.graph, []
+        for future, known in self._split(root).items():
+            # Anything more than one period ahead is left to the law of iterated expectations.
+            integrand = graph.expectation(graph.shift([future], -1)[0])
+            known, integrand = self.separate([known, integrand])
+            expected = graph.expectation(graph.shift([integrand], 1)[0])
+            parts.append(graph.apply("multiply", known, expected))
+        return graph.total(parts)
+
+    def _split(self, root: int) -> Terms:
+        graph = self.graph
+        split: dict[int, Terms] = {}
+
+        def pure(i: int) -> bool:
+            return graph.known[i] <= 0 or graph.latest[i] >= 1 or graph.nodes[i].op == "E"
+
+        for i in graph.reachable([root], pure):
+            if graph.known[i] <= 0:
+                split[i] = {graph.one: i}
+            elif graph.latest[i] >= 1:
+                split[i] = {i: graph.one}
+            else:
+                terms = self._combine(i, split)
+                split[i] = {self._carry(i): graph.one} if terms is None else self._gather(terms)
+        return split[root]
+
+    def _gather(self, terms: Terms) -> Terms:
+        """Join terms that share their known factor, so that fewer functions are fitted."""
+        graph = self.graph
+        futures: dict[int, list[int]] = {}
+        for future, known in terms.items():
+            if future != graph.one:
+                if graph.is_fixed(known):
+                    future, known = graph.apply("multiply", known, future), graph.one
+                futures.setdefault(known, []).append(future)
+        gathered = {graph.one: terms[graph.one]} if graph.one in terms else {}
+        for known, group in futures.items():
+            _accumulate(graph, gathered, graph.total(group), known)
+        return gathered
+
+    def _combine(self, node: int, split: dict[int, Terms]) -> Terms | None:
+        """The terms of a node that mixes periods, or None if it does not separate."""
+        graph, f = self.graph, self.graph.apply
+        op, args, _ = graph.nodes[node]
+        a, b = split[args[0]], split[args[-1]]
+        if op in ("add", "subtract", "negative"):
+            result = {} if op == "negative" else dict(a)
+            for future, known in b.items():
+                _accumulate(graph, result, future, known if op == "add" else f("negative", known))
+            return result
+        if op == "multiply":
+            return self._product(a, b)
+        if op == "divide" and len(b) == 1:
+            ((future, known),) = b.items()
+            return {f("divide", x, future): f("divide", y, known) for x, y in a.items()}
+        if op == "exp":
+            return self._exponential(a, lambda x: f("exp", x))
+        if op == "power" and graph.is_fixed(args[0]):
+            return self._exponential(b, lambda x: f("power", args[0], x))
+        if op == "power" and len(a) > 1 and (exponent := graph.number(args[1])) in (2, 3, 4):
+            power: Terms | None = a
+            for _ in range(int(exponent or 0) - 1):
+                power = power and self._product(power, a)
+            return power
+        if len(a) > 1 or op not in ("power", "sqrt", "log", "abs"):
+            return None
+        if op == "power" and not graph.is_fixed(args[1]):
+            return None
+        ((future, known),) = a.items()
+        if op != "abs" and not is_positive(self.declared, known):
+            # Both factors may be negative; turning both signs over leaves their product.
+            negative = f("less", graph.steady(known), graph.zero)
+            sign = f("subtract", graph.one, f("add", negative, negative))
+            future, known = f("multiply", sign, future), f("multiply", sign, known)
+        future, known = f(op, future, *args[1:]), f(op, known, *args[1:])
+        return {future: graph.one, graph.one: known} if op == "log" else {future: known}
+
+    def _product(self, a: Terms, b: Terms) -> Terms | None:
+        if min(len(a), len(b)) > 1 and len(a) * len(b) > _MOST_TERMS:
+            return None
+        graph = self.graph
+        result: Terms = {}
+        for future, known in a.items():
+            for other_future, other_known in b.items():
+                product = graph.apply("multiply", future, other_future)
+                _accumulate(graph, result, product, graph.apply("multiply", known, other_known))
+        return result
+
+    def _exponential(self, exponent: Terms, raised: Callable[[int], int]) -> Terms | None:
+        graph = self.graph
+        futures = [graph.apply("multiply", x, y) for x, y in exponent.items() if x != graph.one]
+        if any(graph.latest[future] < 1 for future in futures):
+            return None
+        return {raised(graph.total(futures)): raised(exponent.get(graph.one, graph.zero))}
+
+    def _carry(self, root: int) -> int:
+        """``root`` in next period's variables, with today's values read from states."""
+        graph = self.graph
+        (root,) = graph.substitute([root], self._carried)
+
+        def whole(i: int) -> bool:
+            return graph.known[i] <= 0 or graph.latest[i] >= 1
+
+        for i in graph.reachable([root], whole):
+            if graph.known[i] <= 0 and graph.latest[i] < 1 and i not in self._carried:
+                name = f"_last {describe(graph, i, 2)} #{len(self._carried)}"
+                positive = is_positive(self.declared, i)
+                state = Variable(name, "state", (), positive, Expression(graph, i))
+                self.declared.variables[name] = state
+                (self._carried[i],) = state.nodes(graph, 1)
+                self.declared.conditions.append(Condition(name, Sides(self._carried[i], i)))
+        return graph.substitute([root], self._carried)[0]
+
+
+def _accumulate(graph: Graph, terms: Terms, future: int, known: int) -> None:
+    terms[future] = graph.apply("add", terms.get(future, graph.zero), known)
+
+
+def is_positive(declared: Declarations, root: int) -> bool:
+    """Whether the declarations prove that ``root`` is above zero."""
+    graph = declared.graph
+    positive: dict[int, bool] = {}
+    for i in graph.reachable([root]):
+        op, args, data = graph.nodes[i]
+        if op == "constant":
+            positive[i] = data > 0
+        elif not args:
+            positive[i] = op != "parameter" and declared.variables[data.name].positive
+        elif op in ("add", "multiply", "divide", "E", "steady"):
+            positive[i] = all(positive[argument] for argument in args)
+        else:
+            positive[i] = op == "exp" or (op in ("power", "sqrt") and positive[args[0]])
+    return positive[root]
+
+
+def separate_model(declared: Declarations) -> Separator:
+    """Separate every condition and definition, in place."""
+    separator, index = Separator(declared), 0
+    for name, value in declared.definitions.items():
+        nodes = np.reshape(separator.separate(value._flat), value.shape)
+        declared.definitions[name] = Expression(declared.graph, nodes)
+    while index < len(declared.conditions):  # Carried states append their own equations.
+        condition = declared.conditions[index]
+        declared.conditions[index] = condition.with_nodes(separator.separate(condition.nodes))
+        index += 1
+    return separator

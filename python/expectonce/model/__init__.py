@@ -1,0 +1,1 @@
+"""Expressions, variables, processes and the planner's conditions (private)."""

@@ -1,0 +1,81 @@
+"""An economy of many households, and the market that they must clear."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+from .._checks import whole_number
+from .._errors import ModelError, unknown
+from .expression import Expression
+from .model import Model
+
+
+class Economy:
+    """Households that take one price as given, and a condition that sets it.
+
+    Args:
+        household: A model with one asset that has a lower limit, and shocks from Markov chains.
+        price: The name of the parameter that clears the market. Other prices, such as a wage,
+            are parameters defined from it.
+        bracket: Two values of the price between which it lies. They may depend on parameters.
+        clearing: ``left == right``, to hold for the population means of the two sides.
+        points: The number of asset levels that `equilibrium` uses unless told otherwise.
+    """
+
+    _SIDES = ("left side of clearing", "right side of clearing")
+
+    def __init__(
+        self, household: Model, *, price: str, bracket: Any, clearing: Any, points: int = 500
+    ) -> None:
+        if not isinstance(household, Model):
+            raise ModelError(f"household is {household!r:.60}; give an eo.Model.")
+        scalars = [name for name, value in household._values.items() if not value.ndim]
+        if price not in scalars:
+            raise unknown("price parameter", price, scalars)
+        relation = household._relation(clearing, "clearing")
+        if not relation.equal or relation.left.shape:
+            raise ModelError(f"clearing is {relation!r}; give one scalar equation, left == right.")
+        self.household, self.price = copy.copy(household), price
+        self.points = whole_number("points", points, least=10)
+        self._ends = household._of_parameters("bracket", bracket)
+        self._model = copy.copy(household)
+        for name, side in zip(self._SIDES, (relation.left, relation.right), strict=True):
+            self._model.define(name, side)
+        self._bracket()
+
+    def with_parameters(self, **values: Any) -> Economy:
+        """A copy with other parameter values."""
+        other = copy.copy(self)
+        other.household = self.household.with_parameters(**values)
+        other._model = self._model.with_parameters(**values)
+        return other
+
+    def __repr__(self) -> str:
+        return f"Economy({self.household!r}, price={self.price!r})"
+
+    def _bracket(self) -> tuple[float, float]:
+        ends = self._model._evaluate("bracket", self._ends)
+        if ends.shape != (2,) or ends[0] >= ends[1]:
+            raise ModelError(f"bracket is {ends.tolist()}; give a lower and a higher price.")
+        return float(ends[0]), float(ends[1])
+
+    def _dependents(self) -> list[str]:
+        """The price, and the parameters that are defined from it."""
+        names = [self.price]
+        for name, value in self._model._parameters.items():
+            if name != self.price and _parameters_in(value).intersection(names):
+                names.append(name)
+        return names
+
+    def _moves_shocks(self) -> bool:
+        groups = self._model._declared.exogenous
+        values = [value for group in groups for value in group.process._arguments().values()]
+        return any(_parameters_in(value).intersection(self._dependents()) for value in values)
+
+
+def _parameters_in(value: Any) -> set[str]:
+    if not isinstance(value, Expression):
+        return set()
+    nodes = [value._graph.nodes[i] for i in value._graph.reachable(value._flat)]
+    return {node.data.name for node in nodes if node.op == "parameter"}

@@ -1,0 +1,1 @@
+"""Solutions and what is computed from them (private)."""

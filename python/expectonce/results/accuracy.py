@@ -1,0 +1,173 @@
+"""How well a solution satisfies the model's equations."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array, positive_number, whole_number
+from .._errors import ModelError
+from .._machine import context
+from ..bases import Hermite
+from ..integration import Rule
+from . import plots
+from .moments import settling_time
+from .simulation import generator, require_room, run, scalar_columns
+from .solved import EXACT, Solved
+from .table import Table, Tabular
+
+
+def _log10(error: Any) -> Any:
+    return np.log10(error + 1e-17)
+
+
+class Accuracy(Tabular):
+    """Unit-free errors: each equation's residual over its largest term.
+
+    Attributes:
+        mean, max: log10 of the mean and the largest error, over the equations with expectations.
+        static: log10 of the largest error in the other equations.
+        errors: The absolute errors at each point, by equation.
+        states: The points, by state.
+        binding: The share of the points at which each constraint binds.
+    """
+
+    def __init__(self, solved: Solved, at: _core.Decisions, rule: Rule | None, where: str) -> None:
+        if rule is not None and not isinstance(rule, Rule):
+            raise ModelError(f"integration is {rule!r}; give a rule such as GaussHermite(10).")
+        layout, machine = solved.layout, context()
+        nodes = rule and rule._standard(solved.model.shocks.root.shape[1])
+        errors = solved.errors(at, machine, nodes)
+        forward = errors[:, layout.intertemporal] if layout.intertemporal else errors
+        self.mean, self.max = float(_log10(forward.mean())), float(_log10(forward.max()))
+        self.static = float(_log10(np.delete(errors, layout.intertemporal, 1).max(initial=0.0)))
+        self.errors = dict(zip(layout.equations, errors.T, strict=True))
+        self._levels, self._fields = layout.levels(at.states), list(layout.inputs.values())
+        self.states = {field.name: field.take(self._levels) for field in self._fields}
+        self.binding = binding_shares(solved, at)
+        self._worst, self._where = forward.max(1), where
+
+    @property
+    def table(self) -> Table:
+        shown = {name: e for name, e in self.errors.items() if name[0] != "_"}
+        values = [[_log10(e.mean()), _log10(e.max())] for e in shown.values()]
+        return Table(shown, ["log10 mean", "log10 max"], np.round(values, 2), "equation")
+
+    def _heading(self) -> str:
+        lines = [
+            f"Euler errors (log10) at {len(self._worst):,} points {self._where}: "
+            f"mean {self.mean:.2f}, max {self.max:.2f}"
+        ]
+        lines += [f'"{name}" binds at {share:.1%} of them' for name, share in self.binding.items()]
+        return "\n".join(lines)
+
+    def plot(self, x: str | None = None, y: str | None = None, axes: Any = None) -> Any:
+        """The largest Euler error at each point, over one or two states."""
+        every = list(scalar_columns(self._fields))
+        if not every:
+            raise ModelError("the model has no state to plot its errors over.")
+        x = x or every[0]
+        y = y or next((label for label in reversed(every) if label != x), None)
+        columns = list(scalar_columns(self._fields, [x, y] if y else [x]).items())[:2]
+        series = {label: self._levels[:, column] for label, column in columns}
+        return plots.errors(series, _log10(self._worst), axes)
+
+
+def binding_shares(solved: Solved, at: _core.Decisions) -> dict[str, float]:
+    if not solved.layout.constraints:
+        return {}
+    shares = solved.reports(at, context()).mean(0)
+    return {field.name: field.take(shares) for field in solved.layout.constraints}
+
+
+def fresh_sample(solved: Solved, points: int, seed: Any) -> _core.Decisions:
+    """About ``points`` states from many paths, after a burn-in."""
+    paths = min(points, 128)
+    kept, burn_in = -(-points // paths), settling_time(solved)
+    spacing = min(max(burn_in // kept, 1), 5)
+    require_room(solved, burn_in + kept * spacing, paths)
+    own_seed = int(generator(seed).integers(1 << 32, 1 << 62))
+    at = solved.ergodic(paths, burn_in, kept, own_seed, context(), spacing=spacing)
+    solved.require_solved(at, " during the simulation")
+    return _core.Decisions(at.states[:points], at.choices[:points], at.expectations[:points])
+
+
+def accuracy(
+    solved: Solved, points: int | None, radius: float | None, rule: Rule | None, seed: Any
+) -> Accuracy:
+    if points is not None:
+        points = whole_number("points", points)
+    if radius is None:
+        if points is None:
+            # Ten thousand, unless the nodes and the basis would make that take many seconds.
+            nodes = len(solved.quadrature().weights) * solved.model.shocks.regimes
+            size = solved.forecast.coefficients.size if solved.forecast else 1
+            work = nodes * (200 + len(solved.model.program.nodes) + size / 8)
+            points = int(np.clip(2e8 / work, 128, 10_000))
+        return Accuracy(solved, fresh_sample(solved, points, seed), rule, "of a simulation")
+
+    radius, columns = positive_number("radius", radius), solved.layout.basis_columns
+    in_logs, count = solved.layout.in_logs[columns], points or 100
+    if radius >= 1 and in_logs.any():
+        raise ModelError(
+            f"radius is {radius}; it is relative to positive states, so keep it below 1."
+        )
+    require_room(solved, count, 1)
+    moves = generator(seed).standard_normal((count, len(columns)))
+    moves *= radius / np.linalg.norm(moves, axis=1, keepdims=True).clip(1e-300)
+    moves[:, in_logs] = np.log1p(moves[:, in_logs])
+    states = np.tile(solved.steady_row, (count, 1))
+    levels = np.abs(states[0, columns])
+    states[:, columns] += moves * np.where(in_logs | (levels < 1e-8), 1.0, levels)
+    at = solved.policy(states, EXACT, context())
+    return Accuracy(solved, at, rule, f"at radius {radius:g}")
+
+
+def den_haan_marcet(
+    solved: Solved, periods: int, degree: int, cross_terms: bool, seed: Any
+) -> Table:
+    from scipy.stats import chi2
+
+    layout, machine, economy = solved.layout, context(), solved.model.economy
+    if not layout.intertemporal or not solved.model.shocks.random:
+        raise ModelError(
+            "the den Haan-Marcet test needs shocks and an equation with an expectation."
+        )
+    burn_in, periods = 100, whole_number("periods", periods, least=10)
+    require_room(solved, periods + burn_in, 1)
+    shocks = solved.draw_shocks(burn_in + periods + 1, generator(seed))
+    path = run(solved, solved.steady_row[None], *shocks)[0]
+    realised = economy.integrands(path, machine)[burn_in + 1 :]
+    parts = (path.states, path.choices, path.expectations)
+    at = _core.Decisions(*(part[burn_in:-1] for part in parts))
+    if solved.ruled:
+        at = solved.integrated(at, machine, solved.quadrature(quick=True))
+
+    # The residual is made linear in the surprise, so that its mean is zero in a true solution
+    # whatever function of the expectation the equation holds.
+    def residuals(share: float) -> Array:
+        expectations = at.expectations + share * (realised - at.expectations)
+        return economy.residuals(_core.Decisions(at.states, at.choices, expectations), machine)
+
+    surprises = residuals(0) + (residuals(1e-6) - residuals(0)) / 1e-6
+    chains = [f.start + i for f in layout.states if f.role == "chain" for i in range(f.size)]
+    states = at.states[:, layout.basis_columns + chains]
+    states = (states - states.mean(0)) / states.std(0).clip(1e-12)
+    instruments = Hermite(degree, terms="complete" if cross_terms else "no-cross").design(states)
+    if instruments.shape[1] * 2 > periods:
+        raise ModelError(
+            f"the test has {instruments.shape[1]} instruments for {periods} periods. Raise periods, "
+            "or use degree=1 or cross_terms=False."
+        )
+    rows = []
+    for index in layout.intertemporal:
+        # The statistic is the explained sum of squares of ones on instruments times residuals.
+        products = instruments * surprises[:, [index]]
+        b, _, rank, _ = np.linalg.lstsq(products, np.ones(periods), rcond=1e-10)
+        statistic = float((products @ b).sum())
+        rows.append([statistic, rank, chi2.sf(statistic, rank) if rank else math.nan])
+    names = [layout.equations[index] for index in layout.intertemporal]
+    return Table(names, ["statistic", "degrees of freedom", "p-value"], rows, "equation")

@@ -1,0 +1,91 @@
+"""A stationary equilibrium, and the reader of saved files."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from . import plots, storage
+from .solution import Solution
+from .table import Table, Tabular, value_table
+
+
+class Equilibrium(Tabular):
+    """Attributes:
+    prices: The price that clears the market, and the parameters defined from it.
+    aggregates: The population mean of every variable and derived quantity.
+    distribution: The mass of households at each state of the chain (rows) and at each point of
+        ``grid`` (columns). It sums to one.
+    grid: The asset levels of the distribution.
+    chain: The values of each exogenous variable in the rows of the distribution.
+    constrained_share: The mass of households that end the period at the borrowing limit.
+    excess: The left side of the clearing condition less the right.
+    solution: The household's `Solution` at these prices.
+    """
+
+    def __init__(self, record: dict[str, Any], solution: Solution) -> None:
+        self._asset: str = record["asset"]
+        self.prices: dict[str, Any] = record["prices"]
+        self.aggregates: dict[str, Any] = record["aggregates"]
+        self.distribution: Array = record["distribution"]
+        self.grid: Array = record["grid"]
+        self.chain: dict[str, Array] = record["chain"]
+        self.constrained_share: float = record["constrained_share"]
+        self.excess: float = record["excess"]
+        self.solution = solution
+
+    @property
+    def gini(self) -> float:
+        """The Gini coefficient of assets: half their mean absolute difference over their mean.
+
+        Where some households borrow, the divisor is the mean absolute holding, which keeps the
+        coefficient defined when assets sum to zero.
+        """
+        mass = self.distribution.sum(0)
+        below = np.cumsum(mass)[:-1]
+        size = mass @ np.abs(self.grid)
+        return float((below * (1 - below)) @ np.diff(self.grid) / size) if size > 0 else 0.0
+
+    def plot_distribution(self, *, axes: Any = None) -> Any:
+        """Plot the distribution of assets."""
+        return plots.distribution(self._asset, self.grid, self.distribution.sum(0), axes)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file that `expectonce.load` reads."""
+        storage.write(path, "equilibrium", self._record())
+
+    @property
+    def table(self) -> Table:
+        means = {f"mean {name}": value for name, value in self.aggregates.items()}
+        shares = {"Gini coefficient": self.gini, "constrained share": self.constrained_share}
+        return value_table(self.prices | means | shares, "value")
+
+    def _heading(self) -> str:
+        return f'Stationary equilibrium of "{self.solution.name}"'
+
+    def _record(self) -> dict[str, Any]:
+        names = "prices aggregates distribution grid chain constrained_share excess".split()
+        own = {name: getattr(self, name) for name in names}
+        return own | {"asset": self._asset, "solution": self.solution._record()}
+
+    @staticmethod
+    def _from_record(record: dict[str, Any]) -> Equilibrium:
+        solution = Solution._from_record(record["solution"])
+        if record["distribution"].shape != (
+            solution._solved.model.shocks.regimes,
+            len(record["grid"]),
+        ):
+            raise ValueError("the distribution does not match its grid")
+        return Equilibrium(record, solution)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Equilibrium._from_record, (self._record(),)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The `Solution` or `Equilibrium` in a saved file. It needs no model source."""
+    builders = {"solution": Solution._from_record, "equilibrium": Equilibrium._from_record}
+    return storage.read(path, builders)

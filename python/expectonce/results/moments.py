@@ -1,0 +1,117 @@
+"""Moments of the ergodic distribution, by simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, positive_number, whole_number
+from .._errors import ModelError
+from ..compiler.layout import Field
+from .simulation import scalar_columns, simulate
+from .solved import Solved
+from .table import Table, Tabular
+
+
+class Moments(Tabular):
+    """Attributes:
+    mean, std: Dicts by name. The mean is of the series before any filter.
+    autocorrelation: A dict by name of arrays that begin at lag 1.
+    correlation: A `Table`; ``correlation["c", "y"]`` is one entry. It is NaN for a constant.
+    """
+
+    def __init__(
+        self,
+        fields: Sequence[Field],
+        columns: dict[str, int],
+        series: Array,
+        mean: Array,
+        lags: int,
+        note: str,
+    ) -> None:
+        gaps = series - series.mean((0, 1))
+        variance = (gaps**2).mean((0, 1))
+        constant = variance <= (1e-13 * np.maximum(np.abs(mean), 1e-3)) ** 2
+        divisor = np.where(constant, np.nan, variance)
+        std = np.sqrt(np.where(constant, 0.0, variance))
+        serial = np.array(
+            [(gaps[n:] * gaps[:-n]).mean((0, 1)) / divisor for n in range(1, lags + 1)]
+        )
+        flat = gaps.reshape(-1, gaps.shape[-1])
+        correlation = flat.T @ flat / len(flat) / np.sqrt(np.outer(divisor, divisor))
+
+        place = {label: i for i, label in enumerate(columns)}
+        groups: dict[str, Any] = {}
+        for field in fields:
+            own = [label for label in field.labels if label in place]
+            if len(own) == field.size:
+                groups[field.name] = np.reshape([place[label] for label in own], field.shape)
+            else:
+                groups |= {label: place[label] for label in own}
+        self.mean = {name: mean[at] for name, at in groups.items()}
+        self.std = {name: std[at] for name, at in groups.items()}
+        self.autocorrelation = {name: serial[:, at] for name, at in groups.items()}
+        self.correlation = Table(columns, columns, correlation)
+        names = ["mean", "std", *(f"autocorr {lag}" for lag in range(1, lags + 1))]
+        self._table, self._note = Table(columns, names, np.vstack([mean, std, serial]).T), note
+
+    @property
+    def table(self) -> Table:
+        return self._table
+
+    def _heading(self) -> str:
+        return self._note
+
+
+def moments(
+    solved: Solved,
+    variables: Any,
+    periods: int,
+    paths: int,
+    lags: int,
+    hp_filter: float | None,
+    log: bool,
+    seed: Any,
+) -> Moments:
+    lags = whole_number("lags", lags)
+    periods = whole_number("periods", periods, least=lags + 3)
+    columns = scalar_columns(solved.layout.reports, variables)
+    burn_in = settling_time(solved)
+    panel = simulate(solved, periods, seed, None, None, whole_number("paths", paths), burn_in)
+    series = panel._values[..., list(columns.values())]
+    note = f"Moments over {paths:,} paths of {periods:,} periods"
+    if log:
+        positive = (series > 0).all((0, 1))
+        if variables is not None and not positive.all():
+            label = list(columns)[positive.argmin()]
+            raise ModelError(f'"{label}" is not always positive; leave it out, or use log=False.')
+        series[..., positive] = np.log(series[..., positive])
+        note += ", positive series in logs"
+    mean = series.mean((0, 1))
+    if hp_filter is not None:
+        smoothing = 1600.0 if hp_filter is True else positive_number("hp_filter", hp_filter)
+        series = hp_cycle(series - mean, smoothing)
+        note += f", HP-filtered ({smoothing:g})"
+    return Moments(solved.layout.reports, columns, series, mean, lags, note)
+
+
+def settling_time(solved: Solved) -> int:
+    """Periods after which a path has all but forgotten where it began."""
+    return int(np.clip(4 / (1 - min(solved.persistence, 0.9999)), 100, 3000))
+
+
+def hp_cycle(series: Array, smoothing: float) -> Array:
+    """``series`` less its Hodrick-Prescott trend along axis 0."""
+    from scipy.linalg import solveh_banded
+
+    ones = np.ones(len(series) - 2)
+    bands = np.zeros((3, len(series)))
+    for offset, stencil in enumerate(([1, 4, 1], [-2, -2], [1])):
+        bands[offset, : len(series) - offset] = smoothing * np.convolve(ones, stencil)
+    bands[0] += 1
+    flat = series.reshape(len(series), -1)
+    trend = solveh_banded(bands, flat, lower=True, check_finite=False)
+    cycle: Array = (flat - trend).reshape(series.shape)
+    return cycle

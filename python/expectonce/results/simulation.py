@@ -1,0 +1,211 @@
+"""Simulated paths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array, finite_array, whole_number
+from .._errors import ConvergenceError, ModelError, unknown
+from .._machine import context, require_memory
+from ..compiler.layout import Field
+from . import plots
+from .solved import EXACT, Solved
+from .states import find_regimes, state_rows, warn_if_outside
+from .table import Table, Tabular
+
+
+class UnknownNameError(ModelError, KeyError):
+    __str__ = ModelError.__str__
+
+
+class Paths(Tabular, Mapping[str, Array]):
+    """Arrays by name: periods on axis 0, then paths if there are several, then a vector's entries."""
+
+    def __init__(self, fields: Sequence[Field], values: Array) -> None:
+        self._fields, self._values = {field.name: field for field in fields}, values
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._fields:
+            raise UnknownNameError(str(unknown("variable", name, self._fields)))
+        values: Array = self._fields[name].take(self._values)
+        return values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def _columns(self, names: Any = None) -> dict[str, int]:
+        return scalar_columns(list(self._fields.values()), names)
+
+    @property
+    def table(self) -> Table:
+        """One row for each period, and for each path within it."""
+        columns, shape = self._columns(), self._values.shape
+        values = self._values[..., list(columns.values())]
+        if len(shape) == 2:
+            return Table(range(shape[0]), columns, values, "period")
+        periods, paths = np.indices(shape[:2])
+        values = np.concatenate([paths[..., None], values], axis=-1)
+        return Table(periods.ravel().tolist(), ["path", *columns], values, "period")
+
+    def _heading(self) -> str:
+        return f"{len(self._values):,} simulated periods"
+
+    def plot(self, variables: Any = None, axes: Any = None) -> Any:
+        """One panel for each variable; several paths show as a median with a 90% band."""
+        columns = self._columns(variables)
+        values = self._values[..., list(columns.values())]
+        if values.ndim == 2:
+            return plots.time_series(list(columns), values, axes=axes)
+        low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], axis=1)
+        return plots.time_series(list(columns), middle, (low, high), axes=axes)
+
+
+def scalar_columns(fields: Sequence[Field], names: Any = None) -> dict[str, int]:
+    """The column of each scalar among ``names`` ("k" or "k[0]"); by default all but the ".next"."""
+    whole = {
+        f.name: dict(zip(f.labels, range(f.start, f.columns.stop), strict=True)) for f in fields
+    }
+    if names is None:
+        names = [field.name for field in fields if field.role != "next"]
+    known = {
+        label: {label: i} for entries in whole.values() for label, i in entries.items()
+    } | whole
+    columns: dict[str, int] = {}
+    for name in [names] if isinstance(names, str) else names:
+        if name not in known:
+            raise unknown("variable", name, whole)
+        columns |= known[name]
+    return columns
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """The same integer always gives the same draws; None gives fresh ones."""
+    if seed is not None and not isinstance(seed, np.random.Generator):
+        whole_number("seed", seed, least=0, most=2**63 - 1)
+    return np.random.default_rng(seed)
+
+
+def initial_rows(solved: Solved, initial: Mapping[str, Any] | None, paths: int) -> Array:
+    rows, _ = state_rows(solved, {} if initial is None else initial, partial=True)
+    if len(rows) not in (1, paths):
+        raise ModelError(f"initial has {len(rows)} points; give one, or one for each of the paths.")
+    return np.broadcast_to(rows, (paths, rows.shape[1])).copy()
+
+
+def require_room(solved: Solved, periods: int, paths: int) -> None:
+    program = solved.model.program
+    width = 2 * (program.states + len(program.in_logs) + len(program.reports)) + 4
+    what = f"a simulation of {periods:,} periods and {paths:,} paths"
+    require_memory(float(periods) * paths * width, what, "Simulate fewer.")
+
+
+def run(
+    solved: Solved, start: Array, innovations: Array, uniforms: Array, *, check: bool = True
+) -> tuple[_core.Decisions, Array]:
+    """The decisions along the paths, and their reports as periods by paths by columns."""
+    machine = context()
+    at = solved.policy.simulate(start, innovations, uniforms, EXACT, machine)
+    if check:
+        warn_if_outside(solved, at.states[:: max(1, len(at.states) // 20_000) | 1])
+    solved.require_solved(at, " during the simulation")
+    reports = solved.reports(at, machine)
+    return at, reports.reshape(len(reports) // len(start), len(start), reports.shape[1])
+
+
+def held(start: Array, periods: int) -> Array:
+    """The "uniforms" that keep each path's chain where it starts."""
+    return np.tile(-1 - start[:, -1], periods)
+
+
+def simulate(
+    solved: Solved,
+    periods: int | None,
+    seed: Any,
+    shocks: Mapping[str, Any] | None,
+    initial: Mapping[str, Any] | None,
+    paths: int | None,
+    burn_in: int,
+) -> Paths:
+    count = 1 if paths is None else whole_number("paths", paths)
+    start, burn_in = initial_rows(solved, initial, count), whole_number("burn_in", burn_in, least=0)
+    if shocks is None:
+        total = whole_number("periods", periods) + burn_in
+        require_room(solved, total, count)
+        innovations, uniforms = solved.draw_shocks(total * count, generator(seed))
+    elif burn_in:
+        raise ModelError("burn_in cannot be used with shocks=; give the earlier shocks too.")
+    else:
+        innovations, uniforms = _given_shocks(solved, shocks, periods, start)
+    values = run(solved, start, innovations, uniforms)[1][burn_in:]
+    return Paths(solved.layout.reports, values[:, 0] if paths is None else values)
+
+
+def _given_shocks(
+    solved: Solved, shocks: Mapping[str, Any], periods: int | None, start: Array
+) -> tuple[Array, Array]:
+    process, paths = solved.model.shocks, len(start)
+    chains = [field for field in solved.layout.states if field.role == "chain"]
+    fields = {field.name: field for field in process.innovations + chains}
+    if not isinstance(shocks, Mapping):
+        raise ModelError(f"shocks must be a dict of arrays by name; the names are {list(fields)}.")
+    series = {}
+    for name, value in shocks.items():
+        if name not in fields:
+            raise unknown("shock", name, fields)
+        array, shape = finite_array(f'shock "{name}"', value), tuple(fields[name].shape)
+        if not array.size or not array.ndim or array.shape[1:] not in (shape, (paths, *shape)):
+            raise ModelError(
+                f'shock "{name}" has shape {array.shape}; give one row for each period, '
+                f"of shape {shape}."
+            )
+        series[name] = array.reshape(len(array), -1, fields[name].size)
+    lengths = {name: len(array) for name, array in series.items()}
+    if periods is None and len(set(lengths.values())) > 1:
+        raise ModelError(
+            f"the shocks differ in length: {lengths}. Give periods= to pad with zeros."
+        )
+    total = whole_number(
+        "periods", max(lengths.values(), default=None) if periods is None else periods
+    )
+    if total < max(lengths.values(), default=0):
+        raise ModelError(f"periods is {total}, but the shocks are longer: {lengths}. Raise it.")
+    require_room(solved, total, paths)
+
+    innovations = np.zeros((total, paths, len(process.covariance)))
+    states = np.tile(start, (total, 1, 1))
+    for name, array in series.items():
+        target = states if fields[name].role == "chain" else innovations
+        target[: len(array), :, fields[name].columns] = array
+        if target is states:
+            states[len(array) :, :, fields[name].columns] = array[-1]
+    uniforms = held(start, total)
+    if any(fields[name].role == "chain" for name in series):
+        uniforms = -1.0 - find_regimes(solved, states.reshape(total * paths, -1))
+    return innovations.reshape(total * paths, -1) @ process.loading.T, uniforms
+
+
+def resting_point(solved: Solved) -> dict[str, Any]:
+    """Where the economy settles if shocks are expected but never come."""
+    row, count, periods = solved.steady_row[None].copy(), solved.model.program.endogenous, 250
+    quiet = np.zeros((periods, len(solved.model.shocks.mean)))
+    for _ in range(2000):
+        at, values = run(solved, row, quiet, held(row, periods), check=False)
+        before = row[0, :count].copy()
+        row[0, :count] = at.choices[-1, :count]
+        if np.allclose(row[0, :count], before, rtol=1e-11, atol=1e-11):
+            warn_if_outside(solved, row)
+            return {
+                f.name: f.take(values[-1, 0]) for f in solved.layout.reports if f.role != "next"
+            }
+    raise ConvergenceError(
+        "without shocks the solution does not settle, so it has no stochastic steady state. "
+        "Use moments() for its ergodic mean.",
+        "max_iterations",
+    )

@@ -1,0 +1,352 @@
+"""The solution that `solve` returns."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array, positive_number, whole_number
+from .._errors import ModelError
+from .._machine import context
+from ..integration import Rule
+from . import (
+    accuracy,
+    moments,
+    plots,
+    policy_plot,
+    records,
+    responses,
+    simulation,
+    storage,
+    welfare,
+)
+from .accuracy import Accuracy
+from .moments import Moments
+from .solved import EXACT, Solved, reference_values
+from .states import state_rows, warn_if_outside
+from .table import Table, Tabular, value_table
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """How a solution was found."""
+
+    name: str
+    method: str
+    basis: str
+    degree: int | None
+    history: list[float]
+    parameters: dict[str, Any]
+    seconds: float = 0.0
+    error: float | None = None  # the mean Euler error, if the solve measured it
+    warnings: list[str] = field(default_factory=list)
+
+
+class Solution(Tabular):
+    """A global solution. It holds all that it needs, so it can be saved, pickled and copied.
+
+    States are given by name and in levels: points on axis 0, a vector's entries on the last
+    axis. Names that are not Python identifiers go in a dict, as the first argument.
+    """
+
+    def __init__(self, solved: Solved, summary: Summary) -> None:
+        self._solved, self._summary = solved, summary
+
+    @property
+    def name(self) -> str:
+        """The model's name."""
+        return self._summary.name
+
+    @property
+    def method(self) -> str:
+        return self._summary.method
+
+    @property
+    def degree(self) -> int | None:
+        """The polynomial's degree; None for a spline."""
+        return self._summary.degree
+
+    @property
+    def iterations(self) -> int:
+        """The number of iterations in the final fixed-point problem."""
+        return len(self._summary.history)
+
+    @property
+    def history(self) -> Array:
+        """The distance from the fixed point at each of those iterations."""
+        return np.array(self._summary.history)
+
+    @property
+    def seconds(self) -> float:
+        """How long the solve took."""
+        return self._summary.seconds
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {
+            name: np.copy(v) if np.ndim(v) else v for name, v in self._summary.parameters.items()
+        }
+
+    @property
+    def states(self) -> list[str]:
+        """The names that `policy` takes."""
+        return list(self._solved.layout.inputs)
+
+    @property
+    def shocks(self) -> list[str]:
+        """The names that `impulse_response` takes."""
+        return list(responses.shock_labels(self._solved))
+
+    def policy(self, states: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Any]:
+        """Every control, derived quantity and ``"<state>.next"`` at the given states."""
+        _, reports = self._at(states, more)
+        return {f.name: f.take(reports) for f in self._solved.layout.reports if f.role != "state"}
+
+    def value(self, states: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
+        """The planner's value function: the expected discounted reward under this policy."""
+        column, discount = self._solved.layout.reward, self._solved.discount
+        if column is None or discount is None:
+            raise ModelError(
+                "the model has no objective, so no value function. Write it with m.maximize, "
+                "or use solution.welfare(reward, discount, ...)."
+            )
+        return self._discounted("value", lambda reports: reports[:, column], discount, states, more)
+
+    def welfare(
+        self, reward: Any, discount: float, states: Mapping[str, Any] | None = None, /, **more: Any
+    ) -> Any:
+        """The expected sum of ``discount**t * reward``, from the steady state unless told.
+
+        ``reward`` is the name of a scalar, or a function from a dict of all variables to one.
+        """
+        if positive_number("discount", discount, most=1) == 1:
+            raise ModelError("discount is 1; it must be below 1 for the sum to be finite.")
+        key = (reward, discount) if isinstance(reward, str) else None
+        function = welfare.reward_from(self._solved, reward)
+        return self._discounted(key, function, discount, states, more, partial=True)
+
+    def simulate(
+        self,
+        periods: int | None = None,
+        *,
+        seed: Any = 0,
+        shocks: Mapping[str, Any] | None = None,
+        initial: Mapping[str, Any] | None = None,
+        paths: int | None = None,
+        burn_in: int = 0,
+    ) -> simulation.Paths:
+        """Paths by name. Row 0 is the period that the first shock hits.
+
+        Args:
+            periods: How many rows. With ``shocks`` it defaults to their length.
+            seed: The same seed gives the same draws; None gives fresh ones.
+            shocks: Innovations by name, in the process's own units, in place of random draws.
+                Those left out are zero. For a Markov chain, give its values.
+            initial: States by name; the others start at the deterministic steady state. An
+                endogenous state has this value in row 0, an exogenous one just before it.
+            paths: The number of paths in a panel, which adds an axis after the periods.
+            burn_in: Periods to simulate first and drop.
+        """
+        return simulation.simulate(self._solved, periods, seed, shocks, initial, paths, burn_in)
+
+    def accuracy(
+        self,
+        points: int | None = None,
+        *,
+        radius: float | None = None,
+        integration: Rule | None = None,
+        seed: Any = 0,
+    ) -> Accuracy:
+        """Unit-free errors by equation, with expectations by ordinary quadrature.
+
+        The points are a fresh simulation (10,000, or fewer for a large model). With ``radius``
+        they are 100 points at that relative distance from the steady state.
+        """
+        return accuracy.accuracy(self._solved, points, radius, integration, seed)
+
+    def den_haan_marcet(
+        self, periods: int = 10_000, *, degree: int = 2, cross_terms: bool = True, seed: Any = 0
+    ) -> Table:
+        """Test whether realised Euler residuals can be forecast by a polynomial in the states.
+
+        In an exact solution each statistic is chi-squared with the degrees of freedom shown.
+        """
+        return accuracy.den_haan_marcet(self._solved, periods, degree, cross_terms, seed)
+
+    def binding(self, periods: int = 100_000, *, seed: Any = 0) -> dict[str, float]:
+        """The long-run share of periods in which each constraint binds, by equation name."""
+        if not self._solved.layout.constraints:
+            return {}
+        sample = accuracy.fresh_sample(self._solved, whole_number("periods", periods), seed)
+        return accuracy.binding_shares(self._solved, sample)
+
+    def impulse_response(
+        self,
+        shock: str | None = None,
+        size: float = 1.0,
+        *,
+        periods: int = 40,
+        initial: Mapping[str, Any] | None = None,
+        draws: int = 500,
+        band: float = 0.9,
+        percent: bool = False,
+        seed: Any = 0,
+    ) -> responses.ImpulseResponse:
+        """The mean difference between paths with and without a shock in period 0.
+
+        Args:
+            shock: One of `shocks`. Other innovations do not move with it, even if correlated.
+            size: In standard deviations, of either sign; for a Markov chain, in steps.
+            periods: How many rows.
+            initial: The state that the shock hits, as in `simulate`.
+            draws: Pairs of paths, each pair with the same other shocks; 0 for no other shocks.
+            band: The share of the differences between ``lower`` and ``upper``.
+            percent: Give percentages of the path without the shock; for a variable that
+                reaches or crosses zero, 100 times the difference.
+            seed: As in `simulate`.
+        """
+        options = (size, periods, initial, draws, band, percent, seed)
+        return responses.impulse_response(self._solved, shock, *options)
+
+    def moments(
+        self,
+        variables: Any = None,
+        *,
+        periods: int = 1000,
+        paths: int = 128,
+        lags: int = 3,
+        hp_filter: float | None = None,
+        log: bool = False,
+        seed: Any = 0,
+    ) -> Moments:
+        """Means, deviations, correlations and autocorrelations over a simulated panel.
+
+        ``log`` takes logarithms of the positive series, and ``hp_filter`` (1600 for quarters)
+        then removes their Hodrick-Prescott trend.
+        """
+        return moments.moments(self._solved, variables, periods, paths, lags, hp_filter, log, seed)
+
+    def steady_state(self) -> dict[str, Any]:
+        """The deterministic steady state, by name."""
+        return steady_values(self._solved)
+
+    def stochastic_steady_state(self) -> dict[str, Any]:
+        """Where the economy settles if it expects shocks and none come."""
+        return simulation.resting_point(self._solved)
+
+    def first_order(self) -> Solution:
+        """The linear solution (log-linear in positive variables), to set beside this one."""
+        summary = replace(self._summary, method="first order", basis="linear rule", degree=1)
+        summary = replace(summary, history=[], error=None, warnings=[])
+        return Solution(policy_plot.linearised(self._solved), summary)
+
+    def plot_policy(
+        self,
+        variables: Any = None,
+        state: str | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        first_order: bool = False,
+        axes: Any = None,
+    ) -> Any:
+        """Plot ``variables`` against one state, with the others at ``at`` or the steady state."""
+        return policy_plot.plot_policy(self._solved, variables, state, at, first_order, axes)
+
+    def plot_impulse_response(
+        self, shock: str | None = None, variables: Any = None, *, axes: Any = None, **options: Any
+    ) -> Any:
+        """Plot `impulse_response`, which takes the other options."""
+        return self.impulse_response(shock, **options).plot(variables, axes)
+
+    def plot_simulation(
+        self, periods: int = 200, variables: Any = None, *, axes: Any = None, **options: Any
+    ) -> Any:
+        """Plot `simulate`, which takes the other options."""
+        return self.simulate(periods, **options).plot(variables, axes)
+
+    def plot_errors(self, x: str | None = None, y: str | None = None, *, axes: Any = None) -> Any:
+        """Plot the Euler errors over the ergodic set."""
+        return self.accuracy().plot(x, y, axes)
+
+    def plot_convergence(self, *, axes: Any = None) -> Any:
+        """Plot `history`."""
+        return plots.convergence(self._summary.history, axes)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file that `expectonce.load` reads. An existing file is replaced atomically."""
+        storage.write(path, "solution", self._record())
+
+    @property
+    def table(self) -> Table:
+        """The deterministic steady state; a household, which has none, shows its parameters."""
+        solved = self._solved
+        values = steady_values(solved) if solved.linear else self._summary.parameters
+        return value_table(values, "steady state" if solved.linear else "parameter")
+
+    def _heading(self) -> str:
+        s = self._summary
+        lines = [
+            f'Solution of "{s.name}" by method "{s.method}": {s.basis}',
+            f"{self.iterations} iterations, {1000 * s.seconds:,.1f} ms",
+        ]
+        if s.error is not None:
+            lines[1] += f", mean Euler error about 10^{math.log10(s.error + 1e-17):.1f}"
+        return "\n".join(lines + [f"Warning: {message}" for message in s.warnings])
+
+    def _at(
+        self, states: Mapping[str, Any] | None, more: dict[str, Any], partial: bool = False
+    ) -> tuple[_core.Decisions, Array]:
+        solved, machine = self._solved, context()
+        given = (
+            more
+            if states is None
+            else {**states, **more}
+            if isinstance(states, Mapping)
+            else states
+        )
+        rows, shape = state_rows(solved, given, partial=partial)
+        warn_if_outside(solved, rows)
+        at = solved.require_solved(solved.policy(rows, EXACT, machine))
+        reports = solved.reports(at, machine)
+        return at, reports.reshape(*shape, reports.shape[1])
+
+    def _discounted(
+        self,
+        key: Any,
+        reward: welfare.Reward,
+        discount: float,
+        states: Mapping[str, Any] | None,
+        more: dict[str, Any],
+        partial: bool = False,
+    ) -> Any:
+        solved = self._solved
+        at, reports = self._at(states, more, partial)
+        if key is None or key not in solved._memo:
+            later = solved._memo[key] = welfare.continuation(solved, reward, discount)
+        else:
+            later = solved._memo[key]
+        expected = later.values(solved.model.economy, at, context())[:, 0]
+        total = reward(reports.reshape(len(expected), reports.shape[-1])) + discount * expected
+        return total.reshape(reports.shape[:-1])[()]
+
+    def _record(self) -> dict[str, Any]:
+        return {"summary": dict(vars(self._summary)), "solved": records.solved_record(self._solved)}
+
+    @staticmethod
+    def _from_record(record: dict[str, Any]) -> Solution:
+        return Solution(records.solved_from_record(record["solved"]), Summary(**record["summary"]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solution._from_record, (self._record(),)
+
+
+def steady_values(solved: Solved) -> dict[str, Any]:
+    if solved.linear is None:
+        raise ModelError("a household's solution keeps no steady state; ask its model for one.")
+    return reference_values(solved.layout, solved.model.economy)

@@ -1,0 +1,1 @@
+"""Steady state, linear rule, and the choice and set-up of a method (private)."""

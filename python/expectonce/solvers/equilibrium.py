@@ -1,0 +1,227 @@
+"""The stationary equilibrium of an economy of households."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array, finite_array, whole_number
+from .._errors import AccuracyWarning, ConvergenceError, ModelError, SteadyStateError, unknown, warn
+from ..compiler.calibration import parameter_vector
+from ..compiler.forms import NotApplicable
+from ..model.economy import Economy
+from ..results.equilibrium import Equilibrium
+from .household import (
+    HOUSEHOLD_METHODS,
+    Savers,
+    asset_grid,
+    borrowing_limit,
+    first_top,
+    piling_warning,
+    solve_on_grid,
+)
+from .options import Options
+from .setup import Job
+from .solve import finish, working_on
+from .steady_state import at_guess, at_steady_state
+
+_COARSE = 60  # asset points on which the price is first located
+
+
+def equilibrium(
+    economy: Economy,
+    method: str = "auto",
+    *,
+    points: int | None = None,
+    top: float | None = None,
+    distribution: str = "histogram",
+    **options: Any,
+) -> Equilibrium:
+    """Find the price at which the market clears, and the stationary distribution there.
+
+    Args:
+        economy: The households and the clearing condition.
+        method: For the household: ``"auto"`` or ``"egm"`` (endogenous gridpoints), ``"euler-qk"``
+            or ``"euler-k"``.
+        points: The number of asset levels; by default the economy's.
+        top: The highest of them; by default just beyond the richest household.
+        distribution: ``"histogram"`` (exact on the grid) or ``"simulation"``.
+        **options: `solve`'s ``integration``, ``tol``, ``max_iterations``, ``damping``,
+            ``acceleration``, ``seed``, ``threads`` and ``progress``.
+    """
+    began = time.perf_counter()
+    if not isinstance(economy, Economy):
+        raise ModelError(
+            f"the economy is {economy!r:.60}; give an eo.Economy, such as eo.models.aiyagari()."
+        )
+    allowed = "integration tol max_iterations damping acceleration seed threads progress".split()
+    for kind, names, choices in (
+        ("household method", [method], HOUSEHOLD_METHODS),
+        ("distribution", [distribution], ("histogram", "simulation")),
+        ("option", options, allowed),
+    ):
+        for name in names:
+            if name not in choices:
+                raise unknown(kind, name, choices)
+    count = whole_number("points", economy.points if points is None else points, least=10)
+    with working_on(economy._model, Options(method, **options)) as job:
+        try:
+            market = _Market(economy, job, top)
+        except NotApplicable as reason:
+            raise ModelError(
+                f'"{job.model.name}" is not a household that eo.equilibrium can solve: {reason}. '
+                "For a normal shock, use eo.MarkovChain.rouwenhorst."
+            ) from None
+        market.clear(count, simulated=distribution == "simulation")
+        result = market.result(time.perf_counter() - began)
+    for message in result.solution._summary.warnings:
+        warn(message, AccuracyWarning)
+    return result
+
+
+class _Market:
+    """Excess supply as a function of the price. It keeps the households of its last evaluation."""
+
+    def __init__(self, economy: Economy, job: Job, top: float | None) -> None:
+        self.economy, self.job = economy, job
+        self.guess = at_guess(job.model, job.compiled)
+        self.top = first_top(job, self.guess)
+        self.fixed_top = top is not None
+        if top is not None:
+            self.top = float(finite_array("top", top))
+            if self.top <= borrowing_limit(job):
+                raise ModelError(f"top is {top}; it must be above the borrowing limit.")
+        self.points, self.fine, self.simulated = _COARSE, False, False
+        self.savers: Savers | None = None
+        self.price = np.nan
+        self.fields = {field.name: field for field in job.compiled.layout.reports}
+        self.dependents = economy._dependents()
+        self.shocks_move = economy._moves_shocks()
+
+    def excess(self, price: float) -> float:
+        """The gap in the clearing condition, as a share of its size: between -1 and 1."""
+        model = self.job.model.with_parameters(**{self.economy.price: price})
+        options = self.job.options if self.fine else Options(tol=1e-6)
+        self.current = job = replace(self.job, model=model, options=options)
+        calibration = replace(self.guess, parameters=parameter_vector(model))
+        if self.shocks_move:
+            calibration = at_guess(model, job.compiled)
+        grid = asset_grid(borrowing_limit(job), self.top, self.points)
+        near = abs(price - self.price) < 0.1 * abs(np.ptp(self.economy._bracket()))
+        self.savers = solve_on_grid(job, calibration, grid, self.savers if near else None)
+        self.price = price
+        self.at, self.weights = self.savers.at, self.savers.mass.ravel()
+        if self.simulated:
+            solved = self.savers.finished().solved
+            self.at = solved.ergodic(
+                2048, 400, 100, options.seed, job.machine, spacing=4, tolerance=1e-10
+            )
+            self.weights = np.full(len(self.at.states), 1 / len(self.at.states))
+        self.reports = self.savers.fit.solved.reports(self.at, job.machine)
+        left, right = (self.fields[name].take(self.reports) for name in Economy._SIDES)
+        self.gap = float(self.weights @ (left - right))
+        return self.gap / max(float(self.weights @ (np.abs(left) + np.abs(right))), 1e-300)
+
+    def clear(self, points: int, *, simulated: bool) -> None:
+        low, high = self.economy._bracket()
+        for _ in range(5):
+            price = self._bracketed(low, high, 1e-4)
+            assert self.savers is not None
+            if self.fixed_top or self.savers.mass_at_top < 1e-10:
+                break
+            self.top += 3 * (self.top - self.savers.grid[0])
+        assert self.savers is not None
+        if not self.fixed_top:
+            richer = np.cumsum(self.savers.mass.sum(0)[::-1])[::-1]
+            self.top = float(
+                self.savers.grid[min(max((richer > 1e-10).sum(), 20) + 2, _COARSE - 1)]
+            )
+        step = 1e-4 * (high - low) * (1 if price < (low + high) / 2 else -1)
+        slope = (self.excess(price + step) - self.excess(price)) / step
+
+        # On the fine grid the root is close by, so the secant method finds it in a few steps.
+        self.points, self.simulated = points, simulated
+        self.fine, tolerance = True, 1e-6 if simulated else 1e-8
+        value = self.excess(price)
+        for _ in range(8):
+            if abs(value) < tolerance:
+                return
+            if slope == 0 or not low < (moved := price - value / slope) < high or moved == price:
+                break
+            before, value = value, self.excess(moved)
+            price, slope = moved, (value - before) / (moved - price)
+        self._bracketed(low, high, tolerance)
+
+    def _bracketed(self, low: float, high: float, tolerance: float) -> float:
+        """Regula falsi, in the Illinois form that keeps both ends moving."""
+        name, ends = self.economy.price, (low, high)
+        below, above = self.excess(low), self.excess(high)
+        if below * above > 0:
+            assert self.savers is not None
+            piled = " ".join(piling_warning(self.savers, "Raise top."))
+            raise ConvergenceError(
+                f'the market does not clear for "{name}" between {low:g} and {high:g}: the left side '
+                f"of the condition is {'above' if below > 0 else 'below'} the right at both ends. "
+                f"Widen the bracket. {piled}".strip(),
+                "diverged",
+            )
+        for _ in range(100):
+            price = (low * above - high * below) / (above - below) if above != below else low
+            value = self.excess(price)
+            if abs(value) < tolerance:
+                return price
+            if value * above < 0:
+                low, below = high, above
+            else:
+                below /= 2
+            high, above = price, value
+            if abs(high - low) < 1e-14 * (ends[1] - ends[0]):
+                break
+        if abs(value) < 1e-4:
+            return price
+        raise ConvergenceError(
+            f'the excess supply jumps across zero at "{name}" = {price:.8g}, so the market does not '
+            "clear. Use more points, or check that the households face some risk.",
+            "max_iterations",
+        )
+
+    def result(self, seconds: float) -> Equilibrium:
+        assert self.savers is not None
+        job, savers = self.current, self.savers
+        fit, grid = savers.finished(), savers.grid
+        layout, model = fit.solved.layout, fit.solved.model
+        with contextlib.suppress(SteadyStateError):  # where simulations start
+            model = at_steady_state(job.model, job.compiled, job.machine)
+        shown = [f for f in layout.reports if f.name not in Economy._SIDES]
+        fit.solved = replace(fit.solved, model=model, layout=replace(layout, reports=shown))
+        means, values = self.weights @ self.reports, job.model.parameter_values
+        chosen = layout.levels(self.at.choices[:, :1], [0])[:, 0]
+        chain = np.column_stack([np.zeros(model.shocks.regimes), model.shocks.values])
+        record = {
+            "asset": layout.states[0].name,
+            "prices": {name: values[name] for name in self.dependents},
+            "aggregates": {f.name: f.take(means) for f in shown if f.role != "next"},
+            "distribution": _binned(self.at, layout.levels(self.at.states)[:, 0], grid, len(chain))
+            if self.simulated
+            else savers.mass,
+            "grid": grid,
+            "chain": {field.name: field.take(chain) for field in layout.states[1:]},
+            "constrained_share": float(self.weights @ (chosen < grid[0] + 1e-10)),
+            "excess": self.gap,
+        }
+        return Equilibrium(record, finish(job, fit, piling_warning(savers, "Raise top."), seconds))
+
+
+def _binned(at: _core.Decisions, assets: Array, grid: Array, regimes: int) -> Array:
+    """Simulated households, each split between its two nearest knots."""
+    position = np.interp(assets, grid, np.arange(len(grid)))
+    below = np.minimum(position.astype(int), len(grid) - 2)
+    cell, up = at.states[:, -1].astype(int) * len(grid) + below, position - below
+    size = regimes * len(grid)
+    mass = np.bincount(cell, 1 - up, size) + np.bincount(cell + 1, up, size)
+    return mass.reshape(regimes, -1) / len(assets)

@@ -1,0 +1,1 @@
+"""Checks in plain NumPy that share no code with the library."""
