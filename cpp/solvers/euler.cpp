@@ -62,6 +62,9 @@ Result solve_euler(const Problem& problem, const EulerOptions& options, const Co
                       options.update == Update::time_iteration ? forecast : nullptr,
                       {problem.rule.choice, problem.rule.slope});
 
+  if (options.pace > 0) {  // The first bounds leave room for the steady state alone.
+    sample.at.choices.rowwise() = economy.choice.transpose();
+  }
   int iteration = 0;
   bool may_stop = true;
   const auto map = [&](const Matrix& b, Matrix& image) {

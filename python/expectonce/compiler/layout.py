@@ -41,7 +41,7 @@ class Field:
 
     def take(self, table: Array) -> Any:
         """This field from the last axis of ``table``; a float if that leaves no axis."""
-        values = table[..., self.columns].reshape(*table.shape[:-1], *self.shape)
+        values = table[..., self.columns].reshape((*table.shape[:-1], *self.shape))
         return values.copy() if values.ndim else float(values)
 
 
