@@ -27,8 +27,8 @@ function(expectonce_library target avx2)
   target_link_libraries(${target} PUBLIC Threads::Threads)
   expectonce_warnings(${target})
   if(NOT MSVC)
-    # Neither flag changes a result: they only let comparisons and square roots be vectorised.
-    target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math)
+    # These only let loops be vectorised. None changes a result, or links the OpenMP runtime.
+    target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math -fopenmp-simd)
   endif()
   if(avx2)
     # Public, because Eigen's alignment depends on the instruction set.

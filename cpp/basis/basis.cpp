@@ -18,7 +18,9 @@ Matrix Basis::own_rows(const Matrix& root) const {
 void require_regimes(const Matrix& states, Index regimes) {
   require(states.cols() > 0, "states lack the column for the Markov chain");
   const auto regime = states.col(states.cols() - 1).array();
-  require((regime >= 0 && regime < static_cast<double>(regimes)).all(),
+  require(regime.size() == 0 ||
+              (regime.minCoeff() >= 0 && regime.maxCoeff() < static_cast<double>(regimes) &&
+               std::isfinite(regime.sum())),
           "no such state of the Markov chain");
 }
 

@@ -3,6 +3,8 @@
 #include <bitset>
 #include <numeric>
 
+#include "../support/elementary.hpp"
+
 namespace expectonce {
 
 Polynomial::Polynomial(Family family, std::vector<Term> terms, Coordinates coordinates)
@@ -58,12 +60,9 @@ void Polynomial::expand(const Lanes& states, int count, Scratch& scratch) const 
     scratch.terms.setZero(kLanes, closed_size());
   }
   for (Index i = 0; i < dimensions(); ++i) {
-    const auto column = states.col(columns[i]).array();
-    if (exponential[i]) {
-      t.col(i) = column.exp() - centre[i];
-    } else {
-      t.col(i) = column - centre[i];
-    }
+    const double* column = states.col(columns[i]).data();
+    if (exponential[i]) exp_each(column, t.col(i).data(), padded(count));
+    t.col(i) = Eigen::Map<const Lane>(exponential[i] ? t.col(i).data() : column) - centre[i];
     if (diagonal_) u.col(i) = t.col(i) * map(i, i);
   }
   if (!diagonal_) multiply(t, map_transposed_, count, u);

@@ -30,8 +30,8 @@ class Secants {
     } else {
       slot = oldest_++ % memory_;
     }
-    moves_[slot] = move / norm;
-    turns_[slot] = turn / norm;
+    moves_[slot] = move * (1 / norm);
+    turns_[slot] = turn * (1 / norm);
     for (Index i = 0; i < length(moves_); ++i) {
       products_(i, slot) = probe(i).dot(turns_[slot]);
       products_(slot, i) = broyden_ ? probe(slot).dot(turns_[i]) : products_(i, slot);
@@ -80,7 +80,7 @@ Outcome find_fixed_point(Vector& x, const Step& step, const IterationOptions& op
   for (int iteration = 1; iteration <= options.max_iterations; ++iteration) {
     context.poll();
     const Progress progress = step(x, image);
-    const bool failed = !std::isfinite(progress.distance) || !image.allFinite();
+    const bool failed = !std::isfinite(progress.distance) || !std::isfinite(image.sum());
     outcome.history.push_back(failed ? kNaN : progress.distance);
     context.report(iteration, outcome.history.back());
     Vector residual = image - x;

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "../basis/polynomial.hpp"
+#include "../support/elementary.hpp"
 #include "gram.hpp"
 
 namespace expectonce {
@@ -40,7 +41,7 @@ class DenseFitter final : public Fitter {
   Fit fit(const Matrix& values, const Matrix& start) override {
     if (!design_.allFinite() || !values.allFinite()) return {start * kNaN, values.row(0) * kNaN};
     Matrix before = design_ * start;
-    if (regression_->exponentiates()) before = before.array().exp();
+    if (regression_->exponentiates()) exponentiate(before);
     Fit result{regression_->solve(values, context_), root_mean_squares(values - before)};
     require(has_shape(result.coefficients, start.rows(), start.cols()),
             "a fit has the wrong shape");

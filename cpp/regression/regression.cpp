@@ -3,6 +3,7 @@
 #include <Eigen/QR>
 #include <cmath>
 
+#include "../support/elementary.hpp"
 #include "gram.hpp"
 
 namespace expectonce {
@@ -193,14 +194,16 @@ class ExponentialRegression final : public Regression {
 
   Matrix solve(const Matrix& values, const Context& context) const override {
     const double floor = 1e-3 * values.cwiseAbs().mean() + 1e-300;
-    Matrix b = plain_.solve((values.array() > 0).select(values, floor).array().log(), context);
+    Matrix logs = (values.array() > 0).select(values, floor);
+    take_logarithms(logs);
+    Matrix b = plain_.solve(logs, context);
     // Where the fit varies little, the unweighted factor serves for every column and step.
     for (double last = kInfinity;;) {
-      const Eigen::ArrayXXd fit = (design_ * b).array().exp();
+      const Eigen::ArrayXXd fit = fitted(b);
       const Vector weight = fit.square().colwise().mean().inverse();
       const Matrix step = plain_.solve(fit * (values.array() - fit), context) * weight.asDiagonal();
       const double size = largest(step);
-      if (size < 1e-13) return b + step;
+      if (size < 1e-12) return b + step;
       if (!(size < last / 2)) break;
       b += step;
       last = size;
@@ -210,8 +213,13 @@ class ExponentialRegression final : public Regression {
   }
 
  private:
+  Matrix fitted(const Matrix& b) const {
+    Matrix values = design_ * b;
+    exponentiate(values);
+    return values;
+  }
+
   Vector gauss_newton(const Vector& y, Vector b, const Context& context) const {
-    const auto fitted = [&](const Vector& at) -> Vector { return (design_ * at).array().exp(); };
     CholeskyRegression weighted(0);
     for (int iteration = 0; iteration < 200; ++iteration) {
       const Vector fit = fitted(b);

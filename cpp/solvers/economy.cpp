@@ -117,6 +117,13 @@ void Economy::set_regime(Lanes& states, Index regime) const {
   states.col(system->states).setConstant(static_cast<double>(regime));
 }
 
+Lane Economy::chance_of(Index regime, const Lanes& states) const {
+  if (process.regimes() == 1) return Lane::Ones();
+  return states.col(system->states).unaryExpr([&](double from) {
+    return process.transition(static_cast<Index>(from), regime);
+  });
+}
+
 void Economy::unit_free(const Machine& machine, Lanes& residuals) const {
   const Index n = system->choices;
   for (Index i = 0; i < n; ++i) {

@@ -53,6 +53,9 @@ struct Economy {
   // Moves the chain in every lane of `states` to `regime`.
   void set_regime(Lanes& states, Index regime) const;
 
+  // The chance that the chain moves from each lane of `states` to `regime`.
+  Lane chance_of(Index regime, const Lanes& states) const;
+
   // F divided by its scales, from a machine that has run a tape which begins with both.
   void unit_free(const Machine& machine, Lanes& residuals) const;
 

@@ -42,14 +42,26 @@ Result solve_by_engine(const Problem& problem, const EngineOptions& options,
   const Policy policy(problem.economy, forecast, {problem.rule.choice, problem.rule.slope});
   const Vector units = sample.units.replicate(economy.process.regimes(), 1);
 
-  double misfit = 0;
+  // An integrand that is small beside the other terms of its equation may be fitted less well.
+  Vector importance = Vector::Ones(values.cols());
+  for (Index j = 0; j < values.cols(); ++j) {
+    const double effect =
+        largest(economy.residual_slopes.expectation.col(j).cwiseQuotient(economy.scales)) *
+        std::abs(fitted_per_unit[j]) * sample.units[j];
+    if (effect > 0) importance[j] = std::min(effect, 1.0);
+  }
+  importance = importance.replicate(economy.process.regimes(), 1).eval();
+
+  double misfit = 0, felt_misfit = 0;
   const auto map = [&](const Matrix& b, Matrix& image) {
     forecast->approximation = expect(fitted);
     if (!sample.update(policy, sample.tolerance())) return false;
     values = evaluate(economy, integrands, sample.at, context);
     fitted.to_fit(values);
     Fitter::Fit fit = sample.fit(values, b);
-    misfit = units.size() ? fit.misfit.cwiseQuotient(units).mean() : 0;
+    const Vector shares = fit.misfit.cwiseQuotient(units) / static_cast<double>(units.size());
+    misfit = shares.sum();
+    felt_misfit = shares.dot(importance);
     image = std::move(fit.coefficients);
     if (preconditioner) {
       image = b + (*preconditioner)((image - b) * units.cwiseInverse().asDiagonal()) *
@@ -60,7 +72,7 @@ Result solve_by_engine(const Problem& problem, const EngineOptions& options,
   const Outcome outcome = sample.iterate(fitted.coefficients, map, [&](double residual) {
     return Progress{residual, std::min(options.misfit_share * misfit, 1e-5)};
   });
-  return {outcome, expect(fitted), std::move(sample.at), misfit};
+  return {outcome, expect(fitted), std::move(sample.at), felt_misfit};
 }
 
 Index default_points(Index terms) {

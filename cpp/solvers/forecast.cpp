@@ -2,19 +2,23 @@
 
 #include <cmath>
 
+#include "../support/elementary.hpp"
+
 namespace expectonce {
 
 void Approximation::from_fit(Eigen::Ref<Matrix> values) const {
   for (Index j = 0; logarithmic && j < values.cols(); ++j) {
     const double sign = signs[j % signs.size()];
-    if (sign != 0) values.col(j) = sign * values.col(j).array().exp();
+    if (sign != 0) exponentiate(values.col(j));
+    if (sign < 0) values.col(j) *= -1;
   }
 }
 
 void Approximation::to_fit(Eigen::Ref<Matrix> values) const {
   for (Index j = 0; logarithmic && j < values.cols(); ++j) {
     const double sign = signs[j % signs.size()];
-    if (sign != 0) values.col(j) = (sign * values.col(j).array()).log();
+    if (sign < 0) values.col(j) *= -1;
+    if (sign != 0) take_logarithms(values.col(j));
   }
 }
 
@@ -56,11 +60,7 @@ struct FittedForecast::Worker {
     values.setZero(kLanes, out.cols());
     node = at;
     for (Index regime = 0; regime < economy.process.regimes(); ++regime) {
-      Lane chance;
-      for (int lane = 0; lane < kLanes; ++lane) {
-        chance[lane] =
-            economy.process.transition(static_cast<Index>(at(lane, at.cols() - 1)), regime);
-      }
+      const Lane chance = economy.chance_of(regime, at);
       economy.set_regime(node, regime);
       for (Index n = 0; n < shifts.rows() && chance.any(); ++n) {
         for (Index i = 0; i < shifts.cols(); ++i) {
@@ -79,8 +79,10 @@ struct FittedForecast::Worker {
     gaps = at.leftCols(centre.size()).rowwise() - centre.transpose();
     whitened.setZero(kLanes, whitening.cols());
     multiply(gaps, whitening, count, whitened);
-    const Lane reach = (whitened.rowwise().norm().array() / radius).max(1.0);
-    if (!(reach.head(count) > 1).any()) return integrate(count, out);
+    Lane squares = Lane::Zero();
+    for (Index j = 0; j < whitened.cols(); ++j) squares += whitened.col(j).array().square();
+    if (!(squares.head(count) > radius * radius).any()) return integrate(count, out);
+    const Lane reach = (squares.sqrt() / radius).max(1.0);
 
     at_centre.resize(kLanes, out.cols());
     at.leftCols(centre.size()).rowwise() = centre.transpose();

@@ -1,16 +1,14 @@
 #include "household.hpp"
 
+#include "../support/elementary.hpp"
+
 namespace expectonce {
 namespace {
 
 void convert_logs(const System& system, Matrix& choices, bool to_levels) {
   for (Index j = 0; j < system.choices; ++j) {
     if (!system.in_logs[j]) continue;
-    if (to_levels) {
-      choices.col(j) = choices.col(j).array().exp();
-    } else {
-      choices.col(j) = choices.col(j).array().log();
-    }
+    to_levels ? exponentiate(choices.col(j)) : take_logarithms(choices.col(j));
   }
 }
 
@@ -40,7 +38,7 @@ Result solve_household(const Problem& problem, std::shared_ptr<const Economy> in
   sample.units = (fitted.signs.array() == 0).select(sample.units, 1.0);
 
   Vector grid = at.states.col(0).head(knots);
-  if (system.in_logs[0]) grid = grid.array().exp();
+  if (system.in_logs[0]) exponentiate(grid);
   Decisions endogenous{at.states, at.choices, Matrix(rows, m)};
   bool monotone = true;
   const auto map = [&](const Matrix& b, Matrix& image) {

@@ -88,8 +88,9 @@ bool Sample::update(const Policy& policy, double tolerance) {
     return false;
   }
   const System& system = *policy.economy().system;
-  Vector changes = (at.choices - before).cwiseAbs().colwise().mean();
+  Vector changes(before.cols());
   for (Index j = 0; j < changes.size(); ++j) {
+    changes[j] = (at.choices.col(j) - before.col(j)).cwiseAbs().mean();
     if (!system.in_logs[j]) changes[j] /= std::max(before.col(j).cwiseAbs().mean(), 1e-3);
   }
   change_ = updated_ ? changes.mean() : kInfinity;
@@ -128,22 +129,23 @@ Matrix Sample::fit(const Matrix& values) {
   return fitter_->fit(table, start).coefficients;
 }
 
-double Sample::tolerance() const { return std::clamp(3e-4 * residual_, kExact, 1e-6); }
+double Sample::tolerance() const { return std::clamp(3e-3 * residual_, kExact, 1e-6); }
 
 Outcome Sample::iterate(Matrix& coefficients, const Map& map,
                         const std::function<Progress(double)>& judge) {
   const Index columns = coefficients.cols();
   const Vector repeated = units.replicate(columns / std::max<Index>(units.size(), 1), 1);
   const Matrix scale = fitter_->weights() * repeated.cwiseInverse().transpose();
-  Vector x = coefficients.cwiseProduct(scale).reshaped();
-  const auto unscale = [&](const Vector& v) {
-    coefficients = v.reshaped(scale.rows(), columns).cwiseQuotient(scale);
-  };
+  const Matrix inverse = scale.cwiseInverse();
+  const auto shaped = [&](auto& v) { return Matrix::Map(v.data(), scale.rows(), columns); };
+  Vector x(coefficients.size());
+  shaped(x) = coefficients.cwiseProduct(scale);
+  const auto unscale = [&](const Vector& v) { coefficients = shaped(v).cwiseProduct(inverse); };
   Matrix mapped;
   const Step step = [&](const Vector& v, Vector& image) -> Progress {
     unscale(v);
     if (!map(coefficients, mapped)) return {kNaN};
-    image = mapped.cwiseProduct(scale).reshaped();
+    shaped(image) = mapped.cwiseProduct(scale);
     const double residual =
         (image - v).norm() / std::sqrt(std::max(static_cast<double>(columns), 1.0));
     if (std::isfinite(residual)) residual_ = residual;

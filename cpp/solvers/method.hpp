@@ -31,7 +31,7 @@ struct Result {
   Outcome outcome;
   Approximation forecast;  // what the policy's equations take in place of their expectations
   Decisions at_points;
-  double misfit = 0;  // the regression's relative root mean square error
+  double misfit = 0;  // about what the regression's error adds to the unit-free residuals
 };
 
 // The points repeated for each state of the chain.

@@ -235,10 +235,13 @@ bool ChordSolver::solve(Block& block, double tolerance) {
     const double size = evaluate(block);
     if (size <= tolerance || (size < kNoise && size > last / 2)) return true;
     if (!(size < 0.6 * last)) break;
+    // The forecast is not evaluated again if the progress so far shows that it would pass.
+    const bool enough =
+        size * std::max(size / last, std::isfinite(last) ? 0.003 : 0.1) <= tolerance;
     best_ = block.choice;
     last = size;
     if (!settle(block, size, moving_ ? std::max(tolerance / 4, 0.003 * size) : tolerance)) break;
-    if (!moving_) return true;
+    if (!moving_ || enough) return true;
   }
   block.choice = best_;
   return false;

@@ -18,11 +18,7 @@ struct QuadratureForecast::Worker {
     before = today.state;
     out.setZero();
     for (Index regime = 0; regime < process.regimes(); ++regime) {
-      Lane chance;
-      for (int lane = 0; lane < kLanes; ++lane) {
-        const auto from = static_cast<Index>(today.state(lane, today.state.cols() - 1));
-        chance[lane] = process.transition(from, regime);
-      }
+      const Lane chance = economy.chance_of(regime, today.state);
       economy.set_regime(expected, regime);
       for (Index node = 0; node < owner.nodes() && chance.any() && !interrupted(); ++node) {
         const Lane weight = shock(today, node) * chance;
@@ -46,18 +42,19 @@ struct QuadratureForecast::Worker {
     const Integration& integration = owner.integration_;
     const Matrix& root = owner.root_transposed_;
     const Index shocks = root.rows();
-    draws.setZero(kLanes, shocks);
-    if (integration.rule) {
-      draws.rowwise() = integration.rule->nodes.row(node);
-    } else {
-      draws.topRows(today.count) =
-          integration.draws.block(today.first, node * shocks, today.count, shocks);
-    }
     next.state = expected;
+    const Index first = owner.economy_.system->endogenous;
+    if (integration.rule) {
+      for (Index i = 0; i < root.cols(); ++i)
+        next.state.col(first + i).array() += owner.shifts_(node, i);
+      return integration.rule->weights[node];
+    }
+    draws.setZero(kLanes, shocks);
+    draws.topRows(today.count) =
+        integration.draws.block(today.first, node * shocks, today.count, shocks);
     multiply(kLanes, root.cols(), shocks, draws.data(), kLanes, root.data(), shocks,
-             next.state.col(owner.economy_.system->endogenous).data(), kLanes, true);
-    return integration.rule ? integration.rule->weights[node]
-                            : 1 / static_cast<double>(owner.nodes());
+             next.state.col(first).data(), kLanes, true);
+    return 1 / static_cast<double>(owner.nodes());
   }
 };
 
@@ -76,6 +73,7 @@ QuadratureForecast::QuadratureForecast(const Economy& economy, const Policy& pol
   require(integration.rule ? has_shape(integration.rule->nodes, nodes(), shocks)
                            : shocks > 0 && nodes() > 0,
           "the rule does not match the shocks");
+  if (integration.rule) shifts_ = integration.rule->nodes * root_transposed_;
 }
 
 Index QuadratureForecast::nodes() const {

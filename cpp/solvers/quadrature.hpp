@@ -23,7 +23,7 @@ class QuadratureForecast final : public Forecast {
   const Economy& economy_;
   const Policy& policy_;
   const Integration& integration_;
-  Matrix root_transposed_;
+  Matrix root_transposed_, shifts_;
 };
 
 }  // namespace expectonce

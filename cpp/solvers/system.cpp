@@ -66,15 +66,16 @@ System::System(const Equations& equations)
   }
 
   std::vector<bool> used(dynamic.size()), varies(dynamic.size());
-  for (int node : f) used[node] = true;
+  for (int node : joined(f, q)) used[node] = true;
   for (int i = dynamic.size() - 1; i >= 0; --i) {
     for (int n = 0; used[i] && n < arity(dynamic[i].op); ++n) used[dynamic[i].argument(n)] = true;
   }
   for (int i = 0; i < dynamic.size(); ++i) {
     const Op op = dynamic[i].op;
-    varies[i] = op == Op::choice || op == Op::given;
+    varies[i] = op == Op::state || op == Op::choice || op == Op::given;
     for (int n = 0; n < arity(op); ++n) varies[i] = varies[i] || varies[dynamic[i].argument(n)];
-    has_kinks |= used[i] && varies[i] && (op == Op::maximum || op == Op::minimum || op == Op::abs);
+    has_kinks |= used[i] && varies[i] &&
+                 (op == Op::maximum || op == Op::minimum || op == Op::abs || op == Op::less);
   }
 
   Graph still;

@@ -13,16 +13,12 @@ inline constexpr int kPack = 8;    // points in the smallest unit of work
 // One row for each point of a block, one column for each quantity.
 using Lanes = Eigen::Matrix<double, kLanes, Eigen::Dynamic>;
 using Lane = Eigen::Array<double, kLanes, 1>;
-using Pack = Eigen::Array<double, kPack, 1>;
 
 inline int padded(int count) { return (count + kPack - 1) / kPack * kPack; }
 inline Index block_count(Index rows) { return (rows + kLanes - 1) / kLanes; }
 inline int rows_in_block(Index rows, Index block) {
   return static_cast<int>(std::min<Index>(kLanes, rows - block * kLanes));
 }
-
-inline auto pack(double* at) { return Eigen::Map<Pack, Eigen::AlignedMax>(at); }
-inline auto pack(const double* at) { return Eigen::Map<const Pack, Eigen::AlignedMax>(at); }
 
 // A block of a model's points. The last column of `state` numbers the Markov chain's state.
 struct Block {

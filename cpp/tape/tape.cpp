@@ -2,51 +2,56 @@
 
 #include <cmath>
 
+#include "../support/elementary.hpp"
+
 namespace expectonce {
 namespace {
 
+// `out` may be `a` or `b`.
 template <class Function>
-void by_packs(int width, double* out, const double* a, const double* b, Function function) {
-  for (int i = 0; i < width; i += kPack) pack(out + i) = function(pack(a + i), pack(b + i));
-}
-
-template <class Function>
-void by_lanes(int width, double* out, const double* a, const double* b, Function function) {
-  for (int i = 0; i < width; i += kPack) {
-    Pack result;
-    for (int j = 0; j < kPack; ++j) result[j] = function(a[i + j], b[i + j]);
-    pack(out + i) = result;
+void each_lane(int width, double* out, const double* a, const double* b, Function function) {
+  for (int first = 0; first < width; first += kPack) {
+#pragma omp simd
+    for (int i = 0; i < kPack; ++i) out[first + i] = function(a[first + i], b[first + i]);
   }
 }
 
-// exp(b log a) is several times as fast as pow, but holds only for positive a.
-Pack power_pack(const Pack& a, const Pack& b) {
-  Pack result = (b * a.log()).exp();
-  if (!std::isfinite(result.sum()) || !(a.minCoeff() > 0)) {
-    for (int j = 0; j < kPack; ++j) result[j] = std::pow(a[j], b[j]);
+// exp(b log a) is many times as fast as pow, but holds only for positive a.
+void raise_lanes(int width, double* out, const double* a, const double* b) {
+  Lane result = Lane::Zero();
+  log_each(a, result.data(), width);
+  each_lane(width, result.data(), result.data(), b, std::multiplies<>());
+  const bool regular = std::isfinite(result.sum());
+  exp_each(result.data(), result.data(), width);
+  for (int i = 0; !regular && i < width; ++i) {
+    if (!(a[i] > 0 && a[i] < kInfinity)) result[i] = std::pow(a[i], b[i]);
   }
-  return result;
+  std::copy_n(result.data(), width, out);
 }
 
 // Both ratios follow Kahan: the rounding of u cancels between u - 1 and log u.
-Pack expm1_ratio_pack(const Pack& a, const Pack& b) {
-  const Pack u = (a * b).exp(), log_u = u.log();
-  Pack result;
-  for (int j = 0; j < kPack; ++j) {
-    const double far = (u[j] - 1) / b[j], near = a[j] * (u[j] - 1) / log_u[j];
-    result[j] = u[j] == 1 ? a[j] : std::abs(log_u[j]) > 1 ? far : near;
+void expm1_ratio_lanes(int width, double* out, const double* a, const double* b) {
+  double u[kLanes], log_u[kLanes];
+  each_lane(width, u, a, b, std::multiplies<>());
+  exp_each(u, u, width);
+  log_each(u, log_u, width);
+#pragma omp simd
+  for (int i = 0; i < width; ++i) {
+    const double far = (u[i] - 1) / b[i], near = a[i] * (u[i] - 1) / log_u[i];
+    const double general = std::abs(log_u[i]) > 1 ? far : near;
+    out[i] = u[i] == 1 ? a[i] : general;
   }
-  return result;
 }
 
-Pack log1p_ratio_pack(const Pack& a, const Pack& b) {
-  const Pack u = 1 + a * b, log_u = u.log();
-  Pack result;
-  for (int j = 0; j < kPack; ++j) {
-    const double near = a[j] * log_u[j] / (u[j] - 1);
-    result[j] = u[j] == 1 ? a[j] : near;
+void log1p_ratio_lanes(int width, double* out, const double* a, const double* b) {
+  double u[kLanes], log_u[kLanes];
+  each_lane(width, u, a, b, [](double x, double rate) { return 1 + x * rate; });
+  log_each(u, log_u, width);
+#pragma omp simd
+  for (int i = 0; i < width; ++i) {
+    const double general = a[i] * log_u[i] / (u[i] - 1);
+    out[i] = u[i] == 1 ? a[i] : general;
   }
-  return result;
 }
 
 }  // namespace
@@ -113,18 +118,14 @@ void Machine::execute(int stage, const Block* block, const Vector* parameters) {
   double* const base = registers_.data();
   for (const auto& instruction : tape_->stages_[stage]) {
     double* const out = base + instruction.target * Index{kLanes};
+    // A leaf's `a` is no register.
+    const bool leaf = arity(instruction.op) == 0;
+    const double* const x = leaf ? base : base + instruction.a * Index{kLanes};
+    const double* const y = base + instruction.b * Index{kLanes};
+    const auto lanes = [&](auto function) { each_lane(width, out, x, y, function); };
     const auto copy = [&](const Lanes& from) {
       require(instruction.a < from.cols(), "a tape reads an input that is not there");
-      const double* source = from.col(instruction.a).data();
-      by_packs(width, out, source, source, [](auto a, auto) { return a; });
-    };
-    const auto packs = [&](auto function) {
-      by_packs(width, out, base + instruction.a * Index{kLanes},
-               base + instruction.b * Index{kLanes}, function);
-    };
-    const auto lanes = [&](auto function) {
-      by_lanes(width, out, base + instruction.a * Index{kLanes},
-               base + instruction.b * Index{kLanes}, function);
+      each_lane(width, out, from.col(instruction.a).data(), y, [](double a, double) { return a; });
     };
     // clang-format off
     switch (instruction.op) {
@@ -133,18 +134,18 @@ void Machine::execute(int stage, const Block* block, const Vector* parameters) {
       case Op::state: copy(block->state); break;
       case Op::choice: copy(block->choice); break;
       case Op::given: copy(block->expectation); break;
-      case Op::add: packs([](auto a, auto b) -> Pack { return a + b; }); break;
-      case Op::subtract: packs([](auto a, auto b) -> Pack { return a - b; }); break;
-      case Op::multiply: packs([](auto a, auto b) -> Pack { return a * b; }); break;
-      case Op::divide: packs([](auto a, auto b) -> Pack { return a / b; }); break;
-      case Op::negative: packs([](auto a, auto) -> Pack { return -a; }); break;
-      case Op::exp: packs([](auto a, auto) -> Pack { return a.exp(); }); break;
-      case Op::log: packs([](auto a, auto) -> Pack { return a.log(); }); break;
-      case Op::sqrt: packs([](auto a, auto) -> Pack { return a.sqrt(); }); break;
-      case Op::abs: packs([](auto a, auto) -> Pack { return a.abs(); }); break;
-      case Op::power: packs(power_pack); break;
-      case Op::expm1_ratio: packs(expm1_ratio_pack); break;
-      case Op::log1p_ratio: packs(log1p_ratio_pack); break;
+      case Op::add: lanes(std::plus<>()); break;
+      case Op::subtract: lanes(std::minus<>()); break;
+      case Op::multiply: lanes(std::multiplies<>()); break;
+      case Op::divide: lanes(std::divides<>()); break;
+      case Op::negative: lanes([](double a, double) { return -a; }); break;
+      case Op::exp: exp_each(x, out, width); break;
+      case Op::log: log_each(x, out, width); break;
+      case Op::sqrt: lanes([](double a, double) { return std::sqrt(a); }); break;
+      case Op::abs: lanes([](double a, double) { return std::abs(a); }); break;
+      case Op::power: raise_lanes(width, out, x, y); break;
+      case Op::expm1_ratio: expm1_ratio_lanes(width, out, x, y); break;
+      case Op::log1p_ratio: log1p_ratio_lanes(width, out, x, y); break;
       // A NaN on either side must come through.
       case Op::maximum: lanes([](double a, double b) { return (a < b) | (b != b) ? b : a; }); break;
       case Op::minimum: lanes([](double a, double b) { return (b < a) | (b != b) ? b : a; }); break;

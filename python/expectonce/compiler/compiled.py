@@ -134,7 +134,7 @@ class Compiled:
     def _reported(self) -> list[tuple[str, Sequence[int], list[int], str]]:
         declared, graph = self.declared, self.graph
         entries: list[tuple[str, Sequence[int], list[int], str]] = []
-        shown = [v for v in declared.variables.values() if v.name not in declared.unreported]
+        shown = declared.variables.values()
         for v in shown:
             role = "control" if v.kind == "control" else "state"
             entries.append((v.name, v.shape, v.nodes(graph), role))
@@ -142,4 +142,7 @@ class Compiled:
         for v in shown:
             if v.kind == "state":
                 entries.append((f"{v.name}.next", v.shape, v.nodes(graph, 1), "next"))
+        if declared.reported is not None:
+            by_name = {entry[0]: entry for entry in entries}
+            return [by_name[name] for name in declared.reported]
         return [entry for entry in entries if entry[0][0] != "_"]

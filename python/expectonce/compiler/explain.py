@@ -13,10 +13,11 @@ from ..model.graph import Leaf
 from .compiled import Compiled
 
 
-def explain_not_finite(
-    compiled: Compiled, parameter: Callable[[str, Leaf], float], state: Array, choice: Array
-) -> str | None:
-    """Why some equation is not finite at this point, taking tomorrow to be like today."""
+Lookup = Callable[[str, Leaf], float]
+
+
+def point_lookup(compiled: Compiled, parameter: Lookup, state: Array, choice: Array) -> Lookup:
+    """The value of each leaf at one point, taking tomorrow to be like today."""
     graph = compiled.graph
 
     def lookup(kind: str, leaf: Leaf) -> float:
@@ -27,6 +28,14 @@ def explain_not_finite(
         value = (state if source.kind == "state" else choice)[source.position]
         return float(np.exp(value) if source.in_logs else value)
 
+    return lookup
+
+
+def explain_not_finite(
+    compiled: Compiled, parameter: Lookup, state: Array, choice: Array
+) -> str | None:
+    """Why some equation is not finite at this point."""
+    graph, lookup = compiled.graph, point_lookup(compiled, parameter, state, choice)
     for condition in compiled.declared.conditions:
         values = graph.evaluate(condition.nodes, lookup)
         for node, value in values.items():

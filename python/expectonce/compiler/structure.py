@@ -26,7 +26,7 @@ def check_usage(declared: Declarations) -> None:
     reported = [node for value in declared.definitions.values() for node in value._flat]
     shown = {graph.nodes[i].data.name for i in graph.variables(roots + reported)}
     for group in declared.exogenous:
-        if not any(variable.name in shown for variable in group.variables):
+        if declared.reported is None and not any(v.name in shown for v in group.variables):
             raise ModelError(
                 f'the exogenous variable "{group.name}" is unused: it appears in no equation. '
                 "Use it or remove it."
@@ -135,6 +135,7 @@ def constraints(declared: Declarations) -> Iterator[tuple[str, int]]:
         unit = f("maximum", largest_term(graph, sides), graph.one)
         return f("less", f("subtract", *sides), f("multiply", graph.constant(1e-10), unit))
 
+    yield from declared.switches.items()
     seen: set[int] = set()
     for condition in declared.conditions:
         if condition.lower and condition.upper:

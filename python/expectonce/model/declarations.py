@@ -90,7 +90,10 @@ class Declarations:
     definitions: dict[str, Expression] = field(default_factory=dict)
     conditions: list[Condition] = field(default_factory=list)
     objective: Objective | None = None
-    unreported: frozenset[str] = frozenset()  # states that users give but results leave out
+    # For readers of other formats: the names that results hold, if not all; and named nodes that
+    # are 1 where a regime holds.
+    reported: list[str] | None = None
+    switches: dict[str, int] = field(default_factory=dict)
 
     def copy(self, graph: Graph | None = None) -> Declarations:
         return Declarations(
@@ -101,7 +104,8 @@ class Declarations:
             dict(self.definitions),
             list(self.conditions),
             self.objective,
-            self.unreported,
+            self.reported,
+            self.switches,
         )
 
     def of_kind(self, kind: str) -> list[Variable]:

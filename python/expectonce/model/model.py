@@ -129,10 +129,13 @@ class Model:
         if not names or (several and size not in (None, len(names))):
             raise ModelError(f"size is {size}, but {len(names)} names are given; leave it out.")
         shape = () if several else _implied_shape(shapes) if size is None else _shape(name, size)
-        positive = isinstance(process, AR1) and process._in_logs
+        positive = [isinstance(process, AR1) and process._is_positive(i) for i in range(len(names))]
         self._check_names(names)
         group = Exogenous(
-            tuple(Variable(str(each), "exogenous", shape, positive) for each in names), process
+            tuple(
+                Variable(str(each), "exogenous", shape, positive[i]) for i, each in enumerate(names)
+            ),
+            process,
         )
         if isinstance(process, AR1):
             process._numbers(group.name, group.size, self._evaluate)

@@ -60,6 +60,9 @@ class AR1:
         self.loading = loading
         self.shocks = None if shocks is None else tuple(shocks)
 
+    def _is_positive(self, entry: int) -> bool:
+        return self._in_logs
+
     def _arguments(self) -> dict[str, Any]:
         names = ("rho", "sigma", "covariance", "mean", "loading")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}

@@ -11,6 +11,10 @@ from ..compiler.compiled import Compiled
 from ..model.expression import describe
 
 
+class UnitRootError(ModelError):
+    """The linearised model has a root of modulus one."""
+
+
 def linear_rule(
     compiled: Compiled, economy: _core.Economy, machine: _core.Context
 ) -> _core.LinearRule:
@@ -74,7 +78,7 @@ def _slope_by_qz(compiled: Compiled, economy: _core.Economy) -> Array:
     if (near := np.abs(moduli - 1) < 2e-6).any():
         root = (alpha[near] / beta[near])[0]
         moving = involved(np.linalg.svd(now - root * ahead)[2][-1], labels)
-        raise ModelError(
+        raise UnitRootError(
             f"the Blanchard-Kahn conditions fail: there is a unit root, which moves {moving}. The "
             "model then has no ergodic set to solve on. Detrend it, use growth rates in place of "
             "levels, or add a force that pulls these back."

@@ -1,0 +1,271 @@
+"""The model block as dated equations, in which every variable is a placeholder."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from typing import Any, NamedTuple
+
+from ..model import functions
+from ..model.expression import Expression, apply
+from ..model.graph import Graph, Leaf
+from .expressions import Reader, Unknown
+from .numbers import Numbers
+from .outline import options_of, text_of
+from .parsing import Syntax, parse
+from .statements import Statement
+
+# Placeholders are controls with an entry that no real variable has.
+_PLACEHOLDER = -2
+
+
+def placeholder(graph: Graph, name: str, lead: int) -> int:
+    return graph.leaf("control", Leaf(name, _PLACEHOLDER, lead))
+
+
+def placeholders(graph: Graph, roots: list[int]) -> list[tuple[int, str, int]]:
+    """The node, name and lead of each placeholder under ``roots``, those in STEADY_STATE too."""
+    leaves = [
+        (i, graph.nodes[i].data) for i in graph.reachable(roots) if graph.nodes[i].op == "control"
+    ]
+    return [(i, leaf.name, leaf.lead) for i, leaf in leaves]
+
+
+class Equation(NamedTuple):
+    """``left == right``; with bounds (each an expression that is at least zero), a complementarity."""
+
+    name: str
+    statement: Statement
+    left: int
+    right: int
+    lower: int | None = None
+    upper: int | None = None
+
+    @property
+    def nodes(self) -> list[int]:
+        return [node for node in self[2:] if isinstance(node, int)]
+
+
+class _ModelReader(Reader):
+    def __init__(self, block: ModelBlock, statement: Statement) -> None:
+        super().__init__(block.graph, statement)
+        self.block, self.outline = block, block.numbers.outline
+
+    def knows(self, name: str) -> bool:
+        return name in self.outline.symbols or name in self.block.locals
+
+    def read(self, tree: Syntax) -> Expression:
+        try:
+            return super().read(tree)
+        except Unknown as reason:
+            raise self.statement.place.error(
+                f"{reason}. Write the equation with Dynare's own functions."
+            ) from None
+
+    def shifted(self, value: Expression, lead: int) -> Expression:
+        return value._like(self.graph.shift(value._flat, lead)) if lead else value
+
+    def name(self, token: Any, lead: int) -> Expression:
+        name, symbol = str(token), self.outline.symbols.get(token)
+        if name in self.block.locals:
+            return self.shifted(self.block.locals[name], lead)
+        if symbol is None or symbol.kind == "model_local_variable":
+            raise self._undeclared(token)
+        if symbol.kind == "parameters":
+            return self._parameter(token)
+        lead -= name in self.outline.predetermined
+        factors = {key: tree for key, tree in symbol.options.items() if tree}
+        if symbol.kind.endswith("trend_var"):
+            # A trend is one today; its other dates follow from its growth.
+            in_logs = symbol.kind == "log_trend_var"
+            dates = [
+                _DatedReader(self.block, symbol.statement, date).read(growth)._flat[0]
+                for growth in factors.values()
+                for date in range(min(lead, 0) + 1, max(lead, 0) + 1)
+            ]
+            total = Expression(
+                self.graph, self.graph.total(dates, "add" if in_logs else "multiply")
+            )
+            return total if lead >= 0 else -total if in_logs else 1 / total
+        value = Expression(self.graph, placeholder(self.graph, name, lead))
+        for key in factors:
+            deflator = _DatedReader(self.block, symbol.statement, lead).read(factors[key])
+            value = value + deflator if key == "log_deflator" else value * deflator
+        return value
+
+    def _parameter(self, token: Any) -> Expression:
+        numbers = self.block.numbers
+        if token in numbers.values:
+            return numbers.require(f'parameter "{token}"', numbers.values[token])
+        script = self.outline.path.with_name(f"{self.outline.path.stem}_steadystate.m")
+        where = f" It may be set in {script.name}, which is not run." if script.is_file() else ""
+        raise self.error(
+            token,
+            f'parameter "{token}" is not set before the model is solved.{where} Assign it in the '
+            "file, or pass it in parameters= (--set on the command line).",
+        )
+
+    def _undeclared(self, token: Any) -> Exception:
+        close = difflib.get_close_matches(token, [*self.outline.symbols, *self.block.locals], 1)
+        hint = f' Did you mean "{close[0]}"?' if close else ""
+        return self.error(
+            token, f'"{token}" is not declared.{hint} Declare it with var, varexo or parameters.'
+        )
+
+    def special(self, token: Any, arguments: list[Syntax]) -> Expression:
+        if token.lower() == "steady_state" and len(arguments) == 1:
+            result: Expression = functions.steady(self(arguments[0]))
+            return result
+        if token.lower() == "diff" and len(arguments) == 1:
+            return (value := self(arguments[0])) - self.shifted(value, -1)
+        if len(arguments) == 1 and not list(arguments[0].find_data("name")):
+            raise self._undeclared(token)
+        return super().special(token, arguments)
+
+    def expectation(self, lead: int, argument: Syntax) -> Expression:
+        forecast = functions.E(self.shifted(self(argument), -lead))
+        if lead >= 0:
+            return self.shifted(forecast, lead)
+        # An earlier expectation is the lag of a variable that holds it.
+        known = self.block.forecasts
+        name = known.setdefault(forecast._flat[0], f"expectation{len(known) + 1}.aux")
+        if name not in self.block.variables:
+            self.block.variables.append(name)
+            self.block.equations.append(
+                Equation(name, self.statement, placeholder(self.graph, name, 0), forecast._flat[0])
+            )
+        return Expression(self.graph, placeholder(self.graph, name, lead))
+
+
+class _DatedReader(_ModelReader):
+    """Reads an expression as of another date, as a deflator or a growth factor is."""
+
+    def __init__(self, block: ModelBlock, statement: Statement, date: int) -> None:
+        super().__init__(block, statement)
+        self.date = date
+
+    def name(self, token: Any, lead: int) -> Expression:
+        return super().name(token, lead + self.date)
+
+
+class ModelBlock:
+    def __init__(self, numbers: Numbers) -> None:
+        self.numbers, self.graph = numbers, numbers.model._declared.graph
+        outline = numbers.outline
+        self.variables = outline.names("var")
+        self.locals: dict[str, Expression] = {}
+        self.forecasts: dict[int, str] = {}
+        self.equations: list[Equation] = []
+        self.switches: dict[str, Expression] = {}  # 1 where an OccBin constraint binds
+
+        regimes: dict[str, list[tuple[dict[str, Any], Equation]]] = {}
+        count = 0
+        for line in outline.lines("model"):
+            tree, reader = line.parse("model_line"), _ModelReader(self, line)
+            if tree.data == "local":
+                name = str(tree.children[0])
+                if name in outline.symbols and outline.symbols[name].kind != "model_local_variable":
+                    raise line.place.error(
+                        f'the local variable "{name}" is already declared. Rename it.'
+                    )
+                self.locals[name] = reader.read(tree.children[1])
+                continue
+            tags = options_of([part for part in tree.children if part.data == "tags"])
+            if "static" in tags:
+                continue
+            count += 1
+            equation = self._equation(
+                reader, tree, tags, text_of(tags.get("name")) or f"equation {count}"
+            )
+            if "bind" in tags or "relax" in tags:
+                regimes.setdefault(equation.name, []).append((tags, equation))
+            else:
+                self.equations.append(equation)
+        self._read_switches()
+        self.equations += [self._switched(versions) for versions in regimes.values()]
+
+    def _equation(
+        self, reader: _ModelReader, tree: Syntax, tags: dict[str, Any], name: str
+    ) -> Equation:
+        line = reader.statement
+        sides = [part for part in tree.children if part.data != "tags"]
+        bounds = sides.pop() if re.search(r"_\|_|⟂", line.text) and len(sides) > 1 else None
+        if "mcp" in tags:
+            bounds = parse("model", "expression", text_of(tags["mcp"]), lambda _: line.place)
+        left, right = [*(reader.read(side) for side in sides), reader.constant(0)][:2]
+        equation = Equation(name, line, left._flat[0], right._flat[0])
+        if bounds is None:
+            return equation
+        comparisons = _comparisons(reader, bounds)
+        for small, large in comparisons:
+            lower = self.graph.is_fixed(small._flat[0])
+            if lower == self.graph.is_fixed(large._flat[0]):
+                comparisons = []
+            slack = (large - small)._flat[0]
+            equation = equation._replace(lower=slack) if lower else equation._replace(upper=slack)
+        if not comparisons:
+            raise line.place.error(
+                "the complementarity must bound a variable by a constant, as in mcp='r > 0'."
+            )
+        return equation
+
+    def _read_switches(self) -> None:
+        """A constraint binds where its own slack is less than that of its `relax` condition.
+
+        That is the branch that a complementarity's minimum takes, and without a `relax` condition
+        it is the `bind` condition itself.
+        """
+        slacks: dict[str, dict[str, Expression]] = {}
+        current: dict[str, Expression] = {}
+        for line in self.numbers.outline.lines("occbin_constraints"):
+            word = re.match(r"\w*", line.text)
+            assert word
+            rest, key = line.part(word.end()), word[0].lower()
+            if key == "name":
+                current = slacks.setdefault(text_of(rest.parse("expression")), {})
+            elif key in ("bind", "relax"):
+                pairs = _comparisons(_ModelReader(self, rest), rest.parse("expression"))
+                if len(pairs) != 1:
+                    raise line.place.error(f"{key} needs one inequality, such as r < 0.")
+                current[key] = functions.E(pairs[0][0] - pairs[0][1])
+            elif key not in ("error_bind", "error_relax"):
+                raise line.place.error(
+                    f'syntax error at "{line.text:.20}". Write name, bind or relax.'
+                )
+        for name, own in slacks.items():
+            if "bind" in own:
+                self.switches[name] = apply("less", own["bind"], own.get("relax", -own["bind"]))
+
+    def _switched(self, versions: list[tuple[dict[str, Any], Equation]]) -> Equation:
+        sides: tuple[list[int], list[int]] = ([], [])
+        for tags, equation in versions:
+            active = Expression(self.graph, self.graph.one)
+            for tag in ("bind", "relax"):
+                for name in filter(None, map(str.strip, text_of(tags.get(tag)).split(","))):
+                    if name not in self.switches:
+                        raise equation.statement.place.error(
+                            f'the constraint "{name}" has no bind condition. Add it to occbin_constraints.'
+                        )
+                    active = active * (
+                        self.switches[name] if tag == "bind" else 1 - self.switches[name]
+                    )
+            for side, node in zip(sides, (equation.left, equation.right), strict=True):
+                side.append(self.graph.apply("mask", active._flat[0], self.graph.expectation(node)))
+        first = versions[0][1]
+        if len(versions) < 2:
+            raise first.statement.place.error(
+                f'"{first.name}" is given for one regime only. Give its bind and relax versions the same name tag.'
+            )
+        return first._replace(left=self.graph.total(sides[0]), right=self.graph.total(sides[1]))
+
+
+def _comparisons(reader: Reader, tree: Syntax) -> list[tuple[Expression, Expression]]:
+    """The (smaller, larger) pairs in a run of inequalities such as ``0 < x < 1``."""
+    while tree.data == "chain" and len(tree.children) == 1:
+        tree = tree.children[0]
+    signs = tree.children[1::2] if tree.data == "chain" else []
+    if not signs or any(sign[0] not in "<>" for sign in signs):
+        return []
+    values = [reader.read(part) for part in tree.children[::2]]
+    pairs = zip(signs, values, values[1:], strict=False)
+    return [(a, b) if sign[0] == "<" else (b, a) for sign, a, b in pairs]
