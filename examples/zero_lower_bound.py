@@ -3,7 +3,7 @@
 import expectonce as eo
 
 model = eo.Model("zero lower bound")
-beta, theta, phi, sigma_d = model.parameters(beta=0.99, theta=6.0, phi=60.0, sigma_d=0.0032)
+beta, theta, phi, sigma_d = model.parameters(beta=0.99, theta=6.0, phi=60.0, sigma_d=0.0029)
 a = model.exogenous("a", eo.AR1(rho=0.9, sigma=0.005))  # technology
 d = model.exogenous("d", eo.AR1(rho=0.8, sigma=sigma_d))  # patience
 e = model.exogenous("e", eo.AR1(rho=0.0, sigma=0.001))  # monetary policy

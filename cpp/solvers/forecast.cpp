@@ -25,73 +25,69 @@ void Approximation::to_fit(Eigen::Ref<Matrix> values) const {
 struct FittedForecast::Worker {
   const FittedForecast* owner;
   Matrix shifts = {};
-  Lanes at = {}, node = {}, values = {}, gaps = {}, whitened = {}, at_centre = {};
+  Lanes at = {}, node = {}, values = {}, gaps = {}, whitened = {}, edge = {}, inside = {};
   Basis::Scratch scratch = {};
 
   void operator()(const Block& block, Lanes& out) {
     const Approximation& a = owner->approximation;
     if (out.cols() == 0) return;
-    if (a.timing == Timing::today) {
-      at = block.state;
-    } else {
+    if (a.timing != Timing::today)
       owner->economy_->expected_state(block, at, a.timing == Timing::next);
-    }
-    if (std::isfinite(a.trust.radius)) {
-      within_trust(block.count, out);
-    } else {
-      integrate(block.count, out);
-    }
+    const Lanes& states = a.timing == Timing::today ? block.state : at;
+    a.rule ? integrate(states, block.count, out) : trusted(states, block.count, out);
     for (Index j = 0; j < owner->lower.size(); ++j) {
       out.col(j) = out.col(j).cwiseMax(owner->lower[j]).cwiseMin(owner->upper[j]);
     }
   }
 
-  void integrate(int count, Lanes& out) {
-    const Approximation& a = owner->approximation;
-    if (!a.rule) {
-      a.basis->evaluate(at, count, a.coefficients, out, scratch);
-      a.from_fit(out);
-      return;
-    }
+  void integrate(const Lanes& states, int count, Lanes& out) {
+    const Quadrature& rule = *owner->approximation.rule;
     const Economy& economy = *owner->economy_;
-    if (shifts.rows() == 0) shifts = a.rule->nodes * economy.process.root.transpose();
+    if (shifts.rows() == 0) shifts = rule.nodes * economy.process.root.transpose();
     const Index first = economy.system->endogenous;
     out.setZero();
     values.setZero(kLanes, out.cols());
-    node = at;
+    node = states;
     for (Index regime = 0; regime < economy.process.regimes(); ++regime) {
-      const Lane chance = economy.chance_of(regime, at);
+      const Lane chance = economy.chance_of(regime, states);
       economy.set_regime(node, regime);
-      for (Index n = 0; n < shifts.rows() && chance.any(); ++n) {
+      for (Index n = 0; n < shifts.rows() && chance.any() && (n % 64 < 63 || !interrupted()); ++n) {
         for (Index i = 0; i < shifts.cols(); ++i) {
-          node.col(first + i) = at.col(first + i).array() + shifts(n, i);
+          node.col(first + i) = states.col(first + i).array() + shifts(n, i);
         }
-        a.basis->evaluate(node, count, a.coefficients, values, scratch);
-        a.from_fit(values);
-        out.array() += values.array().colwise() * (a.rule->weights[n] * chance);
+        trusted(node, count, values);
+        out.array() += values.array().colwise() * (rule.weights[n] * chance);
       }
     }
   }
 
-  void within_trust(int count, Lanes& out) {
+  void fitted(const Lanes& states, int count, Lanes& out) {
+    const Approximation& a = owner->approximation;
+    a.basis->evaluate(states, count, a.coefficients, out, scratch);
+    a.from_fit(out);
+  }
+
+  void trusted(const Lanes& states, int count, Lanes& out) {
     const Approximation& a = owner->approximation;
     const auto& [centre, whitening, radius] = a.trust;
-    gaps = at.leftCols(centre.size()).rowwise() - centre.transpose();
-    whitened.setZero(kLanes, whitening.cols());
+    if (!std::isfinite(radius)) return fitted(states, count, out);
+    gaps = states.leftCols(centre.size()).rowwise() - centre.transpose();
+    if (whitened.cols() == 0) whitened.setZero(kLanes, whitening.cols());
     multiply(gaps, whitening, count, whitened);
     Lane squares = Lane::Zero();
     for (Index j = 0; j < whitened.cols(); ++j) squares += whitened.col(j).array().square();
-    if (!(squares.head(count) > radius * radius).any()) return integrate(count, out);
+    if (!(squares.head(count) > radius * radius).any()) return fitted(states, count, out);
     const Lane reach = (squares.sqrt() / radius).max(1.0);
 
-    at_centre.resize(kLanes, out.cols());
-    at.leftCols(centre.size()).rowwise() = centre.transpose();
-    integrate(count, at_centre);
-    at.leftCols(centre.size()).array() += gaps.array().colwise() / reach;
-    integrate(count, out);
+    inside.setZero(kLanes, out.cols());
+    edge = states;
+    edge.leftCols(centre.size()).rowwise() = centre.transpose();
+    fitted(edge, count, inside);
+    edge.leftCols(centre.size()).array() += gaps.array().colwise() * reach.inverse();
+    fitted(edge, count, out);
     for (int lane = 0; lane < count; ++lane) {
       for (Index j = 0; reach[lane] > 1 && j < out.cols(); ++j) {
-        const double from = at_centre(lane, j), to = out(lane, j);
+        const double from = inside(lane, j), to = out(lane, j);
         out(lane, j) = a.signs[j] != 0 && from * to > 0 ? from * std::pow(to / from, reach[lane])
                                                         : from + reach[lane] * (to - from);
       }

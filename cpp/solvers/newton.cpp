@@ -26,8 +26,9 @@ Lane lane_sizes(const Lanes& values) {
 
 }  // namespace
 
-NewtonSolver::NewtonSolver(const Economy& economy, const Forecast* forecast)
+NewtonSolver::NewtonSolver(const Economy& economy, const Forecast* forecast, const Matrix& slope)
     : economy_(economy),
+      slope_(slope),
       forecast_(forecast ? forecast->function() : nullptr),
       moving_(moves(economy, forecast)),
       size_(economy.system->choices),
@@ -107,6 +108,9 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance) {
   if (forecast_ && !moving_) forecast_(block, block.expectation);
   machine_.prepare(block);
   evaluate(block);
+  // With many states, differences cost more than the steps that they save, until progress slows.
+  const bool costly = moving_ && slope_.cols() > 3 && !slope_.isZero(0);
+  if (costly) forecast_slopes_ = slope_.reshaped().transpose().replicate<kLanes, 1>();
   LaneSet active = ~LaneSet() >> (kLanes - block.count), failed;
   Lane last = Lane::Constant(kInfinity), earlier = Lane::Zero();
 
@@ -116,7 +120,7 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance) {
       weights_.col(i) = machine_.output(size_ + i).max(economy_.floors[i]).inverse();
     }
     const Lane squares = merit(), size = squares.sqrt();
-    bool slow = iteration == 0;
+    bool slow = iteration == 0 && !costly;
     for (int lane = 0; lane < block.count; ++lane) {
       if (!active[lane]) continue;
       const bool broken = !std::isfinite(size[lane]);
@@ -125,7 +129,7 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance) {
           (size[lane] < kNoise && size[lane] > last[lane] / 2)) {
         active.reset(lane);
       } else {
-        slow |= size[lane] > 0.01 * last[lane] && size[lane] > kNoise;
+        slow |= size[lane] > (costly ? 0.3 : 0.01) * last[lane] && size[lane] > kNoise;
       }
     }
     if (active.none()) break;
@@ -202,6 +206,11 @@ double ChordSolver::evaluate(const Block& block) {
   machine_.rerun(block);
   economy_.unit_free(machine_, residuals_);
   const Lane sizes = lane_sizes(residuals_);
+  // A nonlinear equation's slopes move with the size of its terms; a linear one's do not.
+  for (Index i = 0; i < residuals_.cols(); ++i) {
+    if (economy_.system->constant_slopes[i])
+      residuals_.col(i) = machine_.output(i) * (1 / economy_.scales[i]);
+  }
   return sizes.head(block.count).maxCoeff() + 0 * sizes.head(block.count).sum();
 }
 

@@ -13,7 +13,8 @@ using LaneSet = std::bitset<kLanes>;
 // With no forecast, the block's expectations are taken as given.
 class NewtonSolver {
  public:
-  NewtonSolver(const Economy& economy, const Forecast* forecast);
+  // `slope` is the forecast's at the steady state.
+  NewtonSolver(const Economy& economy, const Forecast* forecast, const Matrix& slope);
 
   // Improves the block's choices until the unit-free residuals are under `tolerance`, or at
   // rounding. Returns the lanes in which that failed.
@@ -28,6 +29,7 @@ class NewtonSolver {
   auto entry(Index row, Index column) { return matrix_.col(row * (size_ + 1) + column).array(); }
 
   const Economy& economy_;
+  const Matrix& slope_;
   Forecast::Function forecast_;
   bool moving_;
   Index size_;

@@ -106,7 +106,7 @@ void Policy::Solver::follow(Block& block, const Lanes& before) {
 
 LaneSet Policy::Solver::attempt(Block& block, double tolerance) {
   if (chord_ && chord_->solve(block, tolerance)) return {};
-  if (!newton_) newton_.emplace(*policy_.economy_, policy_.forecast_.get());
+  if (!newton_) newton_.emplace(*policy_.economy_, policy_.forecast_.get(), policy_.start_.slope);
   return newton_->solve(block, tolerance);
 }
 

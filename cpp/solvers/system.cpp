@@ -16,7 +16,18 @@ Indices renumbered(Indices nodes, const Indices& numbers) {
   return nodes;
 }
 
-System::Differentiated differentiated(Graph graph, Indices outputs, const Indices& functions,
+// Which nodes depend on more than the parameters.
+std::vector<bool> varying_nodes(const Graph& graph) {
+  std::vector<bool> varies(graph.size());
+  for (int i = 0; i < graph.size(); ++i) {
+    const Op op = graph[i].op;
+    varies[i] = op == Op::state || op == Op::choice || op == Op::given;
+    for (int n = 0; n < arity(op); ++n) varies[i] = varies[i] || varies[graph[i].argument(n)];
+  }
+  return varies;
+}
+
+System::Differentiated differentiated(Graph& graph, Indices outputs, const Indices& functions,
                                       Op first_kind) {
   auto partials = differentiate(graph, functions, first_kind);
   for (const Partial& partial : partials) outputs.push_back(partial.node);
@@ -65,17 +76,21 @@ System::System(const Equations& equations)
     has_nested_expectations |= partial.output >= choices && partial.kind == Op::given;
   }
 
-  std::vector<bool> used(dynamic.size()), varies(dynamic.size());
+  std::vector<bool> used(dynamic.size());
+  const auto varies = varying_nodes(dynamic);
   for (int node : joined(f, q)) used[node] = true;
   for (int i = dynamic.size() - 1; i >= 0; --i) {
     for (int n = 0; used[i] && n < arity(dynamic[i].op); ++n) used[dynamic[i].argument(n)] = true;
   }
   for (int i = 0; i < dynamic.size(); ++i) {
     const Op op = dynamic[i].op;
-    varies[i] = op == Op::state || op == Op::choice || op == Op::given;
-    for (int n = 0; n < arity(op); ++n) varies[i] = varies[i] || varies[dynamic[i].argument(n)];
     has_kinks |= used[i] && varies[i] &&
                  (op == Op::maximum || op == Op::minimum || op == Op::abs || op == Op::less);
+  }
+
+  constant_slopes.assign(choices, true);
+  for (const Partial& partial : newton.partials) {
+    if (varies[partial.node]) constant_slopes[partial.output] = false;
   }
 
   Graph still;

@@ -31,6 +31,7 @@ struct System {
 
   Index endogenous, states, choices, parameters, expectations = 0;
   std::vector<bool> in_logs;
+  std::vector<bool> constant_slopes;  // which equations are linear in the choices
   bool has_kinks = false;
   bool has_nested_expectations = false;  // whether an integrand holds an expectation
 

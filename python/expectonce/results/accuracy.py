@@ -106,7 +106,7 @@ def accuracy(
             nodes = len(solved.quadrature().weights) * solved.model.shocks.regimes
             size = solved.forecast.coefficients.size if solved.forecast else 1
             work = nodes * (200 + len(solved.model.program.nodes) + size / 8)
-            points = int(np.clip(2e8 / work, 128, 10_000))
+            points = int(np.clip(2e8 / work, 4000 if solved.has_kinks else 128, 10_000))
         return Accuracy(solved, fresh_sample(solved, points, seed), rule, "of a simulation")
 
     radius, columns = positive_number("radius", radius), solved.layout.basis_columns

@@ -24,6 +24,8 @@ Attempt = Callable[[Domain, Solved | None], Fit]
 
 # Knots in each dimension, by the number of dimensions.
 _KNOTS = {0: (2,), 1: (100, 400, 1600), 2: (24, 48, 96), 3: (10, 16, 24)}
+# How far into the tails the points reach, in the order tried; see `Domain.limit`.
+_LIMITS = (math.inf, 1.5, 1.0)
 
 
 def solve_automatically(job: Job, calibration: Calibration) -> Fit:
@@ -90,32 +92,31 @@ class _Search:
 
     def _degrees(self) -> Iterator[int]:
         basis = self.options.basis if isinstance(self.options.basis, _Polynomial) else DEFAULT_BASIS
-        most = 1400 if self.kinks or self.logarithmic else 6000
-        if self.kinks:
-            wanted = [2, 4, 6, 8] if self.dimensions <= 3 else [2, 3, 4, 6, 8, 10]
-        else:
-            wanted = [2, 3, 4, 5, 6, 7, 8, 10, 12] if basis.terms != "smolyak" else [2, 3, 4]
+        wanted = [2, 3, 4] if basis.terms == "smolyak" else [2, 3, 4, 5, 6, 7, 8, 10, 12]
+        if self.kinks and basis.terms != "smolyak":
+            wanted = [2, 3, 4] if self.dimensions > 6 else [2, 4, 6, 8, 10][: 4 + (self.dimensions > 3)]
+        if basis._size(self.dimensions, 2) > 200:
+            yield 1  # It costs little beside the second, and a linear model needs no more.
         for degree in wanted:
-            if basis._size(self.dimensions, degree) > (1400 if self.logarithmic else most):
-                if degree == 2:
-                    yield 1
+            if basis._size(self.dimensions, degree) > (1400 if self.kinks or self.logarithmic else 6000):
                 return
             yield degree
 
     def _polynomials(self) -> None:
         """Raise the degree while that helps."""
-        fit, setbacks, tried_logs = None, 0, False
+        fit, setbacks, tried_logs, failure = None, 0.0, False, None
         for degree in self._degrees():
-            if fit is None:
-                fit = self._first(degree)
-            else:
-                try:
-                    fit = self._follow(self._polynomial(degree))
-                except (ConvergenceError, TooFewPointsError):
-                    setbacks += 1
-                    if setbacks == 2:
-                        break
-                    continue
+            if fit and degree <= (fit.degree or 0):
+                continue
+            try:
+                fit = self._first(degree) if fit is None and failure is None else self._retreating(degree)
+            except (ConvergenceError, TooFewPointsError) as error:
+                failure = failure or error
+                # At a kink, a low degree can fail where a higher one succeeds.
+                setbacks += 0.5 if self.kinks else 1
+                if setbacks >= 2 or (fit is None and (self.options.max_iterations or not self.kinks)):
+                    break
+                continue
             # An integrand too curved for a polynomial shows as a misfit that falls slowly.
             if (
                 not tried_logs
@@ -127,9 +128,12 @@ class _Search:
                 self.previous = fit.solved  # plainly not yet enough, so not worth measuring
                 continue
             setbacks = 0 if self._consider(fit) else setbacks + 1
-            if self._done() or setbacks == 2 or not self.dimensions:
+            if self._done() or setbacks >= 2 or not self.dimensions:
                 return
-        if fit is not None and fit.error is None:
+        if fit is None:
+            assert failure is not None
+            raise failure
+        if fit.error is None or self.best is None:
             self._consider(fit)
 
     def _splines(self, basis: _Spline, *, required: bool = False) -> bool:
@@ -186,6 +190,24 @@ class _Search:
         self.domain, self.logarithmic = domain, False
         return fit
 
+    def _retreating(self, degree: int) -> Fit:
+        """A solution on the whole ergodic set, or else on one with its tails left out."""
+        failure, before = None, self.domain
+        for limit in _LIMITS if self.options.grid is None else _LIMITS[:1]:
+            self.domain = replace(before, limit=limit)
+            try:
+                fit = self._follow(self._polynomial(degree))
+            except ConvergenceError as error:
+                failure = failure or error
+                if error.reason == "max_iterations" and self.options.max_iterations:
+                    break
+                continue
+            fit.trimmed = math.isfinite(limit)
+            return fit
+        self.domain = before
+        assert failure is not None
+        raise failure
+
     def _first(self, degree: int) -> Fit:
         """A solution at this degree: directly, in logarithms, or by letting the shocks grow."""
         try:
@@ -197,32 +219,39 @@ class _Search:
         if self.previous is not None:
             self.previous = None
             return self._first(degree)
-        if self.may_take_logs:
-            self.logarithmic = True
-            with contextlib.suppress(ConvergenceError):
+        reached, self.logarithmic = 0.0, self.may_take_logs and not self.kinks
+        with contextlib.suppress(ConvergenceError):
+            if self.logarithmic:
                 return self._follow(self._polynomial(degree))
-        if self.options.grid is not None:
-            raise failure
-        self.logarithmic = self.may_take_logs and not self.kinks
-        reached = self._homotopy(min(degree, 3))
+        if self.options.grid is None and self.original.base.model.shocks.random:
+            reached, fit = self._homotopy(min(degree, 3))
+            if fit and reached == 1 and not self.options.degree:
+                return fit
         if reached < 1:
-            raise ConvergenceError(
-                f"no solution was found with shocks this large: the model solves with up to "
-                f"{reached:.0%} of their size. Beyond that it may have no stationary solution; "
-                f"reduce the shocks or their persistence. At full size {failure}"
-                if reached
-                else str(failure),
-                failure.reason,
-                failure.history,
-                failure.last_iterate,
-            )
-        return self._follow(self._polynomial(degree))
+            self.domain, self.previous = self.original, None
+        with contextlib.suppress(ConvergenceError):
+            if self.options.grid is None:
+                return self._retreating(degree)
+        if not 0 < reached < 1:
+            raise failure
+        raise ConvergenceError(
+            f"no solution was found with shocks this large, though one was with {reached:.0%} of "
+            "their size. The model may have no stationary solution: reduce the shocks or their "
+            f"persistence. At full size, {failure}",
+            failure.reason,
+            failure.history,
+            failure.last_iterate,
+        )
 
-    def _homotopy(self, degree: int) -> float:
-        """Solve for shocks that grow toward their true size. Returns the share reached."""
+    def _homotopy(self, degree: int) -> tuple[float, Fit | None]:
+        """Solve for shocks that grow toward their true size, and raise the degree where they stick.
+
+        Returns the share of that size reached, and the last fit.
+        """
         model, steady = self.original.base.model, self.original.region.centre
         reached, step, good = 0.0, 0.3, self.original
-        for _ in range(14):
+        fit = None
+        for _ in range(24):
             size = min(1.0, reached + step)
             growth = size / (reached or 1.0)
             region = good.region
@@ -242,14 +271,17 @@ class _Search:
             except ConvergenceError:
                 fit = None
             if fit is None or fit.escapes:
+                if reached and not self.kinks and degree < 6 and math.comb(self.dimensions + degree + 1, degree + 1) <= 250:
+                    degree += 1
+                    continue
                 step /= 2.5
-                if step < 0.02:
+                if step < 0.04:
                     break
                 continue
             reached, good, self.previous = size, self.domain, fit.solved
             if reached == 1:
                 break
-        return reached
+        return reached, fit
 
     def _follow(self, attempt: Attempt) -> Fit:
         """Solve, and solve again while the solution's ergodic set is not where the points are."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -31,6 +32,8 @@ class Domain:
     seed: int
     machine: _core.Context
     sample: Array | None = None
+    # How far from the centre points may lie, in standard deviations beyond the typical distance.
+    limit: float = math.inf
 
     @property
     def region(self) -> Region:
@@ -99,14 +102,24 @@ class Domain:
         economy, width = self.base.model.economy, width or _core.default_width(len(self.columns))
         rows = _core.sample_region(economy, self.region.core, count, width, self.seed)
         if self.sample is None:
-            return rows
+            return self._within_limit(rows)
         # Simulated states, each pushed outward by its own amount and blurred a little.
         random, centre = np.random.default_rng(self.seed), self.region.centre
         picks = self.sample[np.resize(random.permutation(len(self.sample)), count)]
         stretch = 1 + 2 * (width - 1) * random.random((count, 1))
         blur = np.where(self.sample.std(0) < 0.2 * self.region.deviations, 1.0, 0.15)
         points = centre + stretch * (picks - centre) + blur * (rows[:, self.columns] - centre)
-        return self.rows(points.clip(*self._walls()))
+        return self._within_limit(self.rows(points.clip(*self._walls())))
+
+    @property
+    def radius(self) -> float:
+        return math.sqrt(len(self.columns)) + self.limit
+
+    def _within_limit(self, rows: Array) -> Array:
+        if math.isfinite(self.limit):
+            shrink = np.minimum(1, self.radius / self.region.distance(rows).clip(1e-9))[:, None]
+            rows[:, self.columns] += (shrink - 1) * (rows[:, self.columns] - self.region.centre)
+        return rows
 
     def _walls(self) -> tuple[Array, Array]:
         """The limits at which the simulation piles up, and which it therefore cannot pass."""

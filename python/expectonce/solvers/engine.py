@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -51,8 +52,8 @@ def fit_polynomial(
     if logarithmic and options.integration is None:
         nodes = _accurate_rule(base.model.shocks.root.shape[1], quick=True)
         integration = _core.Integration(False, nodes, NO_DRAWS)
-    reach = 1.1 * float(region.distance(rows).max()) + 0.5
-    rough = logarithmic or base.has_kinks or domain.sample is not None
+    reach = min(1.1 * float(region.distance(rows).max()) + 0.5, domain.radius)
+    rough = logarithmic or base.has_kinks or domain.sample is not None or math.isfinite(domain.limit)
     steady = base.model.economy.state
     trust = region.trust(steady, reach) if rough else NO_TRUST
     start = job.start(base, base.model.economy.for_each_regime(rows), previous)
@@ -60,7 +61,7 @@ def fit_polynomial(
 
     def run(precondition: bool) -> _core.Result:
         most, patience = (
-            (80, 12) if precondition else (1000 if options.acceleration is None else 100_000, 60)
+            (80, 12) if precondition else (1000 if options.acceleration is None else 100_000, 30)
         )
         iteration = options.iteration(1e-14, most, 1.0, "anderson", patience)
         regression = options.regression and options.regression._build()

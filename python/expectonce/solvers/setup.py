@@ -35,6 +35,7 @@ class Fit:
     basis: str
     degree: int | None
     error: float | None = None  # the mean Euler error, once it is measured
+    trimmed: bool = False  # whether it converged only without the tails of the ergodic set
     escapes: bool = False  # whether a simulation reached states with no solution
 
 
@@ -144,6 +145,8 @@ class Job:
         paths = 64 if large else 256
         burn_in = 6 if settled else min(settling_time(solved), 200 if large else 1000)
         kept, spacing = (3, 3) if settled else (16, max(burn_in // 24, 2))
+        if solved.has_kinks:
+            burn_in, kept, spacing = max(burn_in, 50), 64, max(spacing // 4, 2)
         seed = self.options.seed
         return solved.ergodic(
             paths, burn_in, kept, seed, self.machine, spacing=spacing, tolerance=1e-8
@@ -153,16 +156,19 @@ class Job:
         """Estimate the fit's mean Euler error at some of the states of ``at``."""
         solved, rule = fit.solved, fit.solved.quadrature(quick=True)
         nodes = len(rule.weights) * solved.model.shocks.regimes
-        count = int(np.clip(60_000 // nodes, 64, 2048))
+        count = int(np.clip((150_000 if solved.has_kinks else 20_000) // nodes, 64, 1024))
         fit.escapes = bool(np.isnan(at.choices[:, 0]).any())
-        rows = np.unique(np.linspace(0, len(at.states) - 1, count).astype(int))
+        # Errors gather in the tails, so states far from the centre are sampled more densely.
+        farthest_first = np.argsort(-np.nan_to_num(solved.region.distance(at.states), nan=np.inf))
+        edges = np.unique((np.linspace(0, 1, count + 1) ** 2 * len(at.states)).astype(int))
+        rows, shares = farthest_first[(edges[:-1] + edges[1:]) // 2], np.diff(edges) / edges[-1]
         tolerance = max(min(1e-3 * self.options.accuracy, 1e-9), EXACT)
         some = _core.Decisions(at.states[rows], at.choices[rows], at.expectations[rows])
         errors = solved.errors(
             solved.policy.refine(some, tolerance, self.machine), self.machine, rule, tolerance
         )
         forward = solved.layout.intertemporal
-        fit.error = float(np.minimum(errors[:, forward], 1.0).mean()) if forward else 0.0
+        fit.error = float(shares @ np.minimum(errors[:, forward], 1.0).mean(1)) if forward else 0.0
         fit.error = max(fit.error, float(np.isnan(at.choices[:, 0]).mean()))
         return fit.error
 

@@ -144,11 +144,12 @@ def _dispatch(job: Job) -> tuple[Fit, list[str]]:
         fit = solve_automatically(job, model)
     else:
         fit = _solve_as_published(job, model)
-    if fit.escapes and options.method == "auto":
+    poor = fit.trimmed and (fit.error or 0) > max(1e-3, options.accuracy)
+    if options.method == "auto" and (fit.escapes or poor):
         raise ConvergenceError(
-            "no stationary solution was found with shocks this large: simulations of the best "
-            "attempt reach states at which no choice solves the equations. Reduce the shocks or "
-            "their persistence.",
+            "no solution was found with shocks this large: the best attempt fails in the tails of "
+            f"its own ergodic set, with a mean Euler error of {fit.error:.1g}. The model may have no "
+            "stationary solution: reduce the shocks or their persistence.",
             "diverged",
             fit.result.history,
         )

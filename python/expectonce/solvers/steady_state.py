@@ -13,6 +13,7 @@ from .._machine import context
 from ..compiler.calibration import Calibration, model_shocks, parameter_vector
 from ..compiler.compiled import Compiled, compile_model
 from ..compiler.explain import explain_not_finite
+from ..model.expression import describe
 from ..model.graph import Leaf
 from ..model.model import Model
 from ..results.solved import reference_values
@@ -68,6 +69,7 @@ def at_steady_state(model: Model, compiled: Compiled, machine: _core.Context) ->
         return found, np.where(np.isfinite(errors), np.abs(errors), np.inf)
 
     best, best_errors = guess, np.full(len(guess), np.inf)
+    remote: list[Array] = []
     for attempt in range(2 + _RESTARTS if free else 1):
         point = guess if attempt < 2 else _scattered(guess, free, program.in_logs, attempt)
         forward = set(compiled.layout.intertemporal) if attempt % 2 else set()
@@ -78,13 +80,24 @@ def at_steady_state(model: Model, compiled: Compiled, machine: _core.Context) ->
             if np.allclose(polished, point, rtol=1e-3, atol=1e-3):
                 point, errors = polished, left
         if errors.max() < _FOUND:
-            return Calibration(program, start.parameters, start.shocks, point)
+            # Equations can also vanish as a positive variable collapses toward zero. Unlike a
+            # true root, that does not end at the same place twice.
+            collapsed = (guess - point)[program.in_logs].max(initial=0) > 15
+            if not collapsed or any(np.allclose(point, other, atol=1e-6) for other in remote):
+                return Calibration(program, start.parameters, start.shocks, point)
+            remote.append(point)
+            continue
         if errors.max() < best_errors.max():
             best, best_errors = point, errors
         if len(guess) > 100 and attempt >= 5:
             break
-    raise _failure(
-        model, compiled, np.append(best[: compiled.endogenous], centre), best, best_errors
+    if remote and not np.isfinite(best_errors).all():
+        lowest = np.where(program.in_logs, remote[0] - guess, 0).argmin()
+        raise SteadyStateError(
+            f'no steady state was found: "{describe(compiled.graph, compiled.choices[lowest])}" is '
+            "declared positive but falls to zero. Give a closer guess, or leave out positive=True."
+        )
+    raise _failure(model, compiled, np.append(best[: compiled.endogenous], centre), best, best_errors
     )
 
 
