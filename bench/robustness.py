@@ -61,7 +61,9 @@ def judge(seed):
 
 
 if __name__ == "__main__":
-    count, first = (int(argument) for argument in [*sys.argv[1:], *("1000", "0")[len(sys.argv) - 1 :]])
+    count, first = (
+        int(argument) for argument in [*sys.argv[1:], *("1000", "0")[len(sys.argv) - 1 :]]
+    )
     with ProcessPoolExecutor() as pool:
         verdicts, seconds = zip(*pool.map(judge, range(first, first + count)), strict=True)
     print(dict(Counter(verdicts)))

@@ -4,6 +4,7 @@
 #include "../solvers/household.hpp"
 #include "../solvers/quadrature.hpp"
 #include "../solvers/region.hpp"
+#include "../solvers/savings_chain.hpp"
 #include "../solvers/simulation.hpp"
 #include "../solvers/steady_state.hpp"
 #include "../solvers/value_function.hpp"
@@ -236,11 +237,18 @@ void bind_methods(py::module_& module) {
       Unlocked());
   module.def(
       "solve_household",
-      [](const Problem& problem, EconomyPointer inverse, const Context& context) {
-        return solve_household(problem, inverse, context);
+      [](const Problem& problem, EconomyPointer inverse, bool precondition,
+         const Context& context) {
+        return solve_household(problem, inverse, precondition, context);
       },
       Unlocked());
-  module.def("stationary_histogram", stationary_histogram, Unlocked());
+  module.def(
+      "stationary_histogram",
+      [](const Vector& knots, const Matrix& savings, const Matrix& transition,
+         const Context& context) {
+        return SavingsChain(knots, savings, transition, {}, {}, context).stationary();
+      },
+      Unlocked());
 }
 
 }  // namespace

@@ -109,7 +109,11 @@ Outcome find_fixed_point(Vector& x, const Step& step, const IterationOptions& op
       return end(Status::diverged);
     }
 
-    if (accelerated && iteration > 1) secants.add(x - good, residual - good_residual);
+    if (progress.map_changed) {
+      secants.clear();
+    } else if (accelerated && iteration > 1) {
+      secants.add(x - good, residual - good_residual);
+    }
     good = x;
     good_residual = std::move(residual);
     good_norm = norm;

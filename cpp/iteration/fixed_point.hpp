@@ -33,6 +33,7 @@ struct Progress {
   double distance;
   double tolerance = 0;  // in place of the options' own, if that is smaller
   bool may_stop = true;
+  bool map_changed = false;  // so that earlier steps no longer say anything about it
 };
 
 // Fills `image` with g(x).

@@ -1,6 +1,7 @@
 #include "household.hpp"
 
 #include "../support/elementary.hpp"
+#include "savings_chain.hpp"
 
 namespace expectonce {
 namespace {
@@ -15,7 +16,7 @@ void convert_logs(const System& system, Matrix& choices, bool to_levels) {
 }  // namespace
 
 Result solve_household(const Problem& problem, std::shared_ptr<const Economy> inverse,
-                       const Context& context) {
+                       bool precondition, const Context& context) {
   Sample sample(problem, context);
   const Economy& economy = *problem.economy;
   const System& system = *economy.system;
@@ -41,7 +42,7 @@ Result solve_household(const Problem& problem, std::shared_ptr<const Economy> in
   if (system.in_logs[0]) exponentiate(grid);
   Decisions endogenous{at.states, at.choices, Matrix(rows, m)};
   bool monotone = true;
-  const auto map = [&](const Matrix& b, Matrix& image) {
+  const auto step_back = [&](const Matrix& b, Matrix& image) {
     Matrix expected = b;
     fitted.from_fit(expected);
     Eigen::Map<Matrix> by_regime(expected.data(), knots * m, regimes);
@@ -51,7 +52,7 @@ Result solve_household(const Problem& problem, std::shared_ptr<const Economy> in
           expected.middleCols(regime * m, m);
     }
     const Matrix before = endogenous.choices;
-    if (!backward.decide(endogenous, 100 * sample.tolerance(), true, false, context)) {
+    if (!backward.decide(endogenous, sample.tolerance() / 10, true, false, context)) {
       endogenous.choices = before;
       return false;
     }
@@ -89,8 +90,32 @@ Result solve_household(const Problem& problem, std::shared_ptr<const Economy> in
     image = sample.fit(values, b).coefficients;
     return true;
   };
-  const Outcome outcome = sample.iterate(
-      fitted.coefficients, map, [&](double residual) { return Progress{residual, 0, monotone}; });
+  precondition &= m == 1 && fitted.signs[0] != 0;
+  std::optional<SavingsChain> chain;
+  double last_residual = kInfinity;
+  bool renewed = false;
+  const auto map = [&](const Matrix& b, Matrix& image) {
+    renewed = precondition && (!chain || last_residual > 0.03);
+    // How much of a rise in tomorrow's log integrand comes through to today's.
+    constexpr double kRise = 1e-4;
+    Matrix raised;
+    if (renewed && !step_back(b.array() + kRise, raised)) return false;
+    if (!step_back(b, image)) return false;
+    if (renewed) {
+      Matrix savings = Matrix::Map(at.choices.data(), knots, regimes), tilt = b;
+      if (system.in_logs[0]) exponentiate(savings);
+      exponentiate(tilt);
+      if (!savings.allFinite()) return false;
+      const Matrix survival = ((raised - image) / kRise).cwiseMax(0).cwiseMin(0.9999);
+      chain.emplace(grid, savings, economy.process.transition, tilt, survival, context);
+    }
+    if (chain) image = b + chain->accumulate(image - b);
+    return true;
+  };
+  const Outcome outcome = sample.iterate(fitted.coefficients, map, [&](double residual) {
+    last_residual = residual;
+    return Progress{residual, 0, monotone, renewed};
+  });
   return {outcome, expect(fitted), std::move(at)};
 }
 

@@ -94,11 +94,15 @@ class _Search:
         basis = self.options.basis if isinstance(self.options.basis, _Polynomial) else DEFAULT_BASIS
         wanted = [2, 3, 4] if basis.terms == "smolyak" else [2, 3, 4, 5, 6, 7, 8, 10, 12]
         if self.kinks and basis.terms != "smolyak":
-            wanted = [2, 3, 4] if self.dimensions > 6 else [2, 4, 6, 8, 10][: 4 + (self.dimensions > 3)]
+            wanted = (
+                [2, 3, 4] if self.dimensions > 6 else [2, 4, 6, 8, 10][: 4 + (self.dimensions > 3)]
+            )
         if basis._size(self.dimensions, 2) > 200:
             yield 1  # It costs little beside the second, and a linear model needs no more.
         for degree in wanted:
-            if basis._size(self.dimensions, degree) > (1400 if self.kinks or self.logarithmic else 6000):
+            if basis._size(self.dimensions, degree) > (
+                1400 if self.kinks or self.logarithmic else 6000
+            ):
                 return
             yield degree
 
@@ -109,12 +113,18 @@ class _Search:
             if fit and degree <= (fit.degree or 0):
                 continue
             try:
-                fit = self._first(degree) if fit is None and failure is None else self._retreating(degree)
+                fit = (
+                    self._first(degree)
+                    if fit is None and failure is None
+                    else self._retreating(degree)
+                )
             except (ConvergenceError, TooFewPointsError) as error:
                 failure = failure or error
                 # At a kink, a low degree can fail where a higher one succeeds.
                 setbacks += 0.5 if self.kinks else 1
-                if setbacks >= 2 or (fit is None and (self.options.max_iterations or not self.kinks)):
+                if setbacks >= 2 or (
+                    fit is None and (self.options.max_iterations or not self.kinks)
+                ):
                     break
                 continue
             # An integrand too curved for a polynomial shows as a misfit that falls slowly.
@@ -271,7 +281,12 @@ class _Search:
             except ConvergenceError:
                 fit = None
             if fit is None or fit.escapes:
-                if reached and not self.kinks and degree < 6 and math.comb(self.dimensions + degree + 1, degree + 1) <= 250:
+                if (
+                    reached
+                    and not self.kinks
+                    and degree < 6
+                    and math.comb(self.dimensions + degree + 1, degree + 1) <= 250
+                ):
                     degree += 1
                     continue
                 step /= 2.5

@@ -53,7 +53,9 @@ def fit_polynomial(
         nodes = _accurate_rule(base.model.shocks.root.shape[1], quick=True)
         integration = _core.Integration(False, nodes, NO_DRAWS)
     reach = min(1.1 * float(region.distance(rows).max()) + 0.5, domain.radius)
-    rough = logarithmic or base.has_kinks or domain.sample is not None or math.isfinite(domain.limit)
+    rough = (
+        logarithmic or base.has_kinks or domain.sample is not None or math.isfinite(domain.limit)
+    )
     steady = base.model.economy.state
     trust = region.trust(steady, reach) if rough else NO_TRUST
     start = job.start(base, base.model.economy.for_each_regime(rows), previous)

@@ -30,7 +30,7 @@ from .setup import Job
 from .solve import finish, working_on
 from .steady_state import at_guess, at_steady_state
 
-_COARSE = 60  # asset points on which the price is first located
+_COARSE, _MEDIUM = 60, 160  # asset points on which the price is first located
 
 
 def equilibrium(
@@ -106,7 +106,7 @@ class _Market:
     def excess(self, price: float) -> float:
         """The gap in the clearing condition, as a share of its size: between -1 and 1."""
         model = self.job.model.with_parameters(**{self.economy.price: price})
-        options = self.job.options if self.fine else Options(tol=1e-6)
+        options = self.job.options if self.fine else Options(tol=1e-5)
         self.current = job = replace(self.job, model=model, options=options)
         calibration = replace(self.guess, parameters=parameter_vector(model))
         if self.shocks_move:
@@ -130,9 +130,9 @@ class _Market:
     def clear(self, points: int, *, simulated: bool) -> None:
         low, high = self.economy._bracket()
         for _ in range(5):
-            price = self._bracketed(low, high, 1e-4)
+            price = self._bracketed(low, high, 0.02)
             assert self.savers is not None
-            if self.fixed_top or self.savers.mass_at_top < 1e-10:
+            if self.fixed_top or self.savers.mass_at_top < 1e-9:
                 break
             self.top += 3 * (self.top - self.savers.grid[0])
         assert self.savers is not None
@@ -142,20 +142,33 @@ class _Market:
                 self.savers.grid[min(max((richer > 1e-10).sum(), 20) + 2, _COARSE - 1)]
             )
         step = 1e-4 * (high - low) * (1 if price < (low + high) / 2 else -1)
-        slope = (self.excess(price + step) - self.excess(price)) / step
-
-        # On the fine grid the root is close by, so the secant method finds it in a few steps.
-        self.points, self.simulated = points, simulated
-        self.fine, tolerance = True, 1e-6 if simulated else 1e-8
         value = self.excess(price)
+        slope = (self.excess(price + step) - value) / step
+        price, slope = self._secant(price + step, value + slope * step, slope, 1e-3)
+
+        # The price's error falls with the square of the number of points, so two coarse roots
+        # predict the fine one.
+        if points > 4 * _COARSE:
+            coarse, self.points = price, _MEDIUM
+            price, slope = self._secant(price, self.excess(price), slope, 1e-3)
+            price += (price - coarse) * (_MEDIUM**-2 - points**-2) / (_COARSE**-2 - _MEDIUM**-2)
+        self.points, self.fine, self.simulated = points, True, simulated
+        price = float(np.clip(price, low, high))
+        self._secant(price, self.excess(price), slope, 1e-5 if simulated else 2e-7)
+
+    def _secant(
+        self, price: float, value: float, slope: float, tolerance: float
+    ) -> tuple[float, float]:
+        """Clears the market from nearby. Returns a still better price, and the slope there."""
+        low, high = self.economy._bracket()
         for _ in range(8):
-            if abs(value) < tolerance:
-                return
-            if slope == 0 or not low < (moved := price - value / slope) < high or moved == price:
+            if slope == 0 or not low < (moved := price - value / slope) < high:
                 break
+            if abs(value) < tolerance or moved == price:
+                return moved, slope
             before, value = value, self.excess(moved)
             price, slope = moved, (value - before) / (moved - price)
-        self._bracketed(low, high, tolerance)
+        return self._bracketed(low, high, tolerance), slope
 
     def _bracketed(self, low: float, high: float, tolerance: float) -> float:
         """Regula falsi, in the Illinois form that keeps both ends moving."""

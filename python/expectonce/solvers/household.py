@@ -131,18 +131,14 @@ def solve_on_grid(job: Job, model: Calibration, grid: Array, earlier: Savers | N
     stage = Stage(job, base, base.rule, settings, basis, "", start, base.region)
     if not fast:
         return Savers(solve_by_state(stage), grid, job.machine)
-    iteration = options.iteration(1e-9, 20_000, 1.0, "anderson")
-    problem = _core.Problem(
-        model.economy,
-        base.rule,
-        basis,
-        start,
-        job.integration(base, Precomputed()),
-        None,
-        iteration,
-    )
-    inverse = model.with_program(job.compiled.form(household_form).inverse)
-    result = _core.solve_household(problem, inverse.economy, job.machine)
+    inverse = model.with_program(job.compiled.form(household_form).inverse).economy
+    exact = job.integration(base, Precomputed())
+    for precondition in (True, False)[options.acceleration in ("none", "time-iteration") :]:
+        iteration = options.iteration(1e-9, 60 if precondition else 50_000, 1.0, "anderson")
+        problem = _core.Problem(model.economy, base.rule, basis, start, exact, None, iteration)
+        result = _core.solve_household(problem, inverse, precondition, job.machine)
+        if result.status == 0:
+            break
     return Savers(
         stage.finish(result, table=choice_table(basis, result.at_points.choices)), grid, job.machine
     )

@@ -97,7 +97,8 @@ def at_steady_state(model: Model, compiled: Compiled, machine: _core.Context) ->
             f'no steady state was found: "{describe(compiled.graph, compiled.choices[lowest])}" is '
             "declared positive but falls to zero. Give a closer guess, or leave out positive=True."
         )
-    raise _failure(model, compiled, np.append(best[: compiled.endogenous], centre), best, best_errors
+    raise _failure(
+        model, compiled, np.append(best[: compiled.endogenous], centre), best, best_errors
     )
 
 

@@ -1,0 +1,5 @@
+"""The ``expectonce`` command."""
+
+from .main import main
+
+__all__ = ["main"]

@@ -1,0 +1,128 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import expectonce as eo
+
+from .._errors import listing
+from .._machine import default_threads, limited_threads
+from ..results.table import value_table
+from ..solvers.options import Options
+from ..solvers.solve import working_on
+from ..solvers.steady_state import at_steady_state
+from .loading import load_model
+from .output import prepare_folder, write_folder
+
+
+class Report(NamedTuple):
+    sections: list[str]
+    data: dict[str, Any]
+
+
+def plain(value: Any) -> Any:
+    """``value`` in JSON's own types; a number that is not finite becomes null."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _skipped(model: Any) -> Report:
+    lines = getattr(model, "skipped", [])
+    shown = "\n  ".join(["Skipped (MATLAB is not run):", *lines[:20]])
+    more = f"\n  and {len(lines) - 20} more; --json lists all" * (len(lines) > 20)
+    return Report([shown + more] if lines else [], {"skipped": lines})
+
+
+def solve(options: argparse.Namespace) -> Report:
+    model, folder = load_model(options), None if options.out is None else Path(options.out)
+    shared = {"seed": options.seed, "threads": options.threads}
+    Options(options.method, options.degree, options.accuracy, **shared)
+    if folder is not None:
+        prepare_folder(folder)
+    sections, data = _skipped(model)
+    with limited_threads(options.threads or default_threads()):
+        result: eo.Solution | eo.Equilibrium
+        if isinstance(model, eo.Economy):
+            result = eo.equilibrium(model, options.method, **shared)
+            solution = result.solution
+            names = ("prices", "aggregates", "gini", "constrained_share")
+            data |= {name: getattr(result, name) for name in names}
+        else:
+            result = solution = eo.solve(
+                model, options.method, options.degree, options.accuracy, **shared
+            )
+            data["steady_state"] = solution.steady_state() if solution._solved.linear else None
+        accuracy, moments = (
+            solution.accuracy(seed=options.seed),
+            solution.moments(seed=options.seed),
+        )
+        sections += map(repr, (result, accuracy, moments))
+        if folder is not None:
+            data["files"] = write_folder(folder, result, accuracy, moments)
+            sections.append(f"Written to {folder}: {', '.join(data['files'])}")
+    data |= {"model": solution.name}
+    data |= {
+        name: getattr(solution, name)
+        for name in ("method", "degree", "iterations", "seconds", "parameters")
+    }
+    data["accuracy"] = {
+        name: getattr(accuracy, name) for name in ("mean", "max", "static", "binding")
+    }
+    data["accuracy"]["by_equation"] = accuracy.table["log10 mean"]
+    data["moments"] = {name: getattr(moments, name) for name in ("mean", "std", "autocorrelation")}
+    return Report(sections, data)
+
+
+def check(options: argparse.Namespace) -> Report:
+    loaded = load_model(options)
+    model = loaded.household if isinstance(loaded, eo.Economy) else loaded
+    sections, data = _skipped(model)
+    with working_on(model, Options()) as job:
+        base = job.first_order(at_steady_state(model, job.compiled, job.machine))[0].base
+    layout, steady = base.layout, model.steady_state()
+    in_basis = [layout.state_labels[column] for column in layout.basis_columns]
+    spread = dict(zip(in_basis, base.region.deviations.tolist(), strict=True))
+    constraints = [field.name for field in layout.constraints]
+    sizes = ", ".join(f"{math.comb(len(in_basis) + d, d):,} at degree {d}" for d in (2, 3, 5))
+    lines = [
+        f'"{model.name}" has {len(layout.equations)} equations, {len(layout.intertemporal)} with expectations.',
+        f"States: {listing(layout.inputs)}",
+        f"Constraints: {listing(constraints)}",
+        f"Expectations depend on {len(in_basis)} continuous states. Terms of a polynomial: {sizes}.",
+        f"The Blanchard-Kahn conditions hold; the largest stable root is {base.persistence:.4g}.",
+    ]
+    tables = [
+        value_table(steady, "steady state"),
+        value_table(spread, "first-order std (of the log, if positive)"),
+    ]
+    sections += [
+        "\n".join(lines),
+        *(repr(table) for table in tables if table.rows),
+        "No problem found.",
+    ]
+    data |= {"model": model.name, "equations": layout.equations, "states": list(layout.inputs)}
+    data |= {"constraints": constraints, "steady_state": steady, "first_order_std": spread}
+    return Report(sections, data | {"largest_stable_root": base.persistence})
+
+
+def replicate(options: argparse.Namespace) -> Report:
+    from ..replication import run, tables
+
+    if options.list:
+        titles = {name: table.title for name, table in tables().items()}
+        return Report(
+            ["\n".join(f"{name:20} {title}" for name, title in titles.items())], {"tables": titles}
+        )
+    show = (lambda line: None) if options.json else (lambda line: print(line, flush=True))
+    return Report([], {"tables": run(options.tables, full=options.full, show=show)})
