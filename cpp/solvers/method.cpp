@@ -129,7 +129,10 @@ Matrix Sample::fit(const Matrix& values) {
   return fitter_->fit(table, start).coefficients;
 }
 
-double Sample::tolerance() const { return std::clamp(3e-3 * residual_, kExact, 1e-6); }
+double Sample::tolerance() const {
+  // Choices that were left unsolved would not change, and that would pass for convergence.
+  return std::clamp(std::min(3e-3 * residual_, 1e-2 * change_), kExact, 1e-6);
+}
 
 Outcome Sample::iterate(Matrix& coefficients, const Map& map,
                         const std::function<Progress(double)>& judge) {

@@ -1,0 +1,162 @@
+"""The papers' methods and the solver's options, judged by the referee."""
+
+import numpy as np
+import pytest
+from referee import economies
+from referee.euler import euler_errors
+from small_models import ALPHA, BETA, brock_mirman, forward, saving
+
+import expectonce as eo
+from expectonce import bases, grids, integration, regression
+
+FITTING = ["vfi", "egm", "ecm", "euler-q", "euler-qk"]
+
+
+def mean_error(solution, economy=None):
+    errors = euler_errors(economy or economies.Growth(), solution.policy, 500)
+    assert errors.static < -11
+    return errors.mean
+
+
+def capital(solution):
+    return solution.policy(k=1.02, z=0.99)["k.next"]
+
+
+@pytest.mark.parametrize(
+    ("method", "printed"),  # the 2011 paper's Tables 1 to 3, at degree 4 and gamma 1
+    [("vfi", -5.96), ("egm", -5.96), ("ecm", -5.96), ("euler-q", -6.83), ("euler-qk", -7.09), ("euler-k", -7.09)],
+)
+def test_a_method_is_as_accurate_as_its_paper(method, printed):
+    assert mean_error(eo.solve(eo.models.growth(), method, 4)) < printed + 0.4
+
+
+@pytest.mark.parametrize("method", FITTING)
+def test_precomputation_changes_only_the_integration_error(method):
+    exact, by_rule, ten, one = (
+        capital(eo.solve(eo.models.growth(gamma=3), method, 3, integration=rule, tol=1e-13))
+        for rule in (None, integration.Precomputed(integration.GaussHermite(1)), integration.GaussHermite(10), integration.GaussHermite(1))
+    )
+    assert ten == pytest.approx(exact, abs=1e-11)
+    assert by_rule == pytest.approx(one, abs=1e-11)
+    assert abs(one - exact) > 1e-6
+
+
+@pytest.mark.parametrize("method", [*FITTING, "euler-k", "gssa", "value-simulation"])
+@pytest.mark.parametrize("acceleration", ["anderson", "quasi-newton", "time-iteration"])
+def test_every_way_to_the_fixed_point_finds_the_same_one(method, acceleration):
+    options = {"grid": grids.Simulated(300)} if method in ("gssa", "value-simulation") else {}
+    plain, other = (eo.solve(eo.models.growth(), method, 3, acceleration=a, **options) for a in (None, acceleration))
+    timed = acceleration == "time-iteration"  # It weighs the points a little differently.
+    assert capital(other) == pytest.approx(capital(plain), abs=1e-5 if timed else 1e-6)
+    assert timed or other.iterations < plain.iterations
+
+
+@pytest.mark.parametrize("method", [*FITTING, "euler-k", "gssa", "pea", "value-simulation"])
+def test_a_method_solves_a_users_own_model(method):
+    options = {} if method in ("pea", "value-simulation") else {"degree": 4}
+    solution = eo.solve(brock_mirman(planner=True), method, **options)
+    assert solution.policy(k=0.2, z=1.02)["k.next"] == pytest.approx(saving(0.2, 1.02), rel=2e-4)
+
+
+@pytest.mark.parametrize("method", ["vfi", "ecm", "euler-q", "euler-qk", "euler-k"])
+def test_a_method_takes_a_markov_chain(method):
+    chain = eo.MarkovChain([0.97, 1.03], [[0.9, 0.1], [0.2, 0.8]])
+    solution = eo.solve(brock_mirman(chain, planner=True), method, 4)
+    assert solution.policy(k=0.19, z=1.03)["k.next"] == pytest.approx(saving(0.19, 1.03), rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["ecm", "euler-q"])
+def test_the_labour_algorithms_solve_for_hours(method):
+    assert mean_error(eo.solve(eo.models.growth_with_labor(), method, 4), economies.GrowthWithLabor()) < -5.5
+
+
+@pytest.mark.parametrize("method", ["euler-qk", "euler-k", "gssa"])
+def test_the_multicountry_algorithms_match_table_4(method):
+    solution = eo.solve(eo.models.multicountry(2), method, 2, tol=1e-7)
+    assert mean_error(solution, economies.Multicountry(2)) < -5.71 + 0.65 + 0.4
+
+
+def test_one_node_quadrature_levels_off_at_its_own_error():
+    # The GSSA paper's 4.9e-7 arises at a depreciation of 0.02.
+    solution = eo.solve(eo.models.growth(delta=0.02), "gssa", 4)
+    assert 10 ** mean_error(solution, economies.Growth(delta=0.02)) == pytest.approx(4.9e-7, rel=0.1)
+
+
+def test_monte_carlo_is_far_worse_than_one_node_and_improves_with_draws():
+    one, thirty = (
+        mean_error(eo.solve(eo.models.growth(), "gssa", 2, integration=integration.MonteCarlo(draws), acceleration=True))
+        for draws in (1, 30)
+    )
+    assert -5 < one < -3.8
+    assert thirty < one - 0.2
+
+
+def test_pea_matches_its_papers_error():
+    solution = eo.solve(eo.models.jedc("A7", 2), "pea", grid=grids.Simulated(3000))
+    assert "9 terms" in repr(solution)
+    assert mean_error(solution, economies.Jedc("A7", 2)) < np.log10(2e-4) + 0.4
+
+
+def test_the_value_function_by_simulation_has_its_papers_fifteen_terms():
+    solution = eo.solve(eo.models.two_sector(), "value-simulation", grid=grids.Simulated(1000))
+    assert "15 terms" in repr(solution)
+    assert mean_error(solution, economies.TwoSector()) < -2.5
+
+
+def test_one_sector_with_full_depreciation_has_the_closed_form():
+    solution = eo.solve(eo.models.one_sector(ALPHA, BETA, delta=1.0), "value-simulation")
+    assert solution.policy(k=0.19, theta=1.01)["k.next"] == pytest.approx(saving(0.19, 1.01), rel=1e-5)
+
+
+def test_a_named_method_raises_its_degree_to_the_accuracy():
+    assert mean_error(eo.solve(eo.models.growth(), "ecm", accuracy=1e-7)) < -7
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "reason"),
+    [
+        (brock_mirman(), "vfi", r'not written with m.maximize. Use method="auto" or "euler-qk"'),
+        (eo.models.multicountry(2), "ecm", r'envelope conditions.*"vfi"'),
+        (eo.models.multicountry(2), "egm", "do not determine today's"),
+        (eo.models.multicountry(2), "euler-q", r'do not determine every choice.*"euler-qk"'),
+        (forward(lambda x: eo.E(x.next**2)), "gssa", 'no endogenous state of its own.*"auto"'),
+    ],
+)
+def test_a_method_says_why_it_does_not_apply_and_what_does(model, method, reason):
+    with pytest.raises(eo.ModelError, match=reason):
+        eo.solve(model, method)
+
+
+@pytest.mark.parametrize("method", ["auto", "euler-qk"])
+@pytest.mark.parametrize(
+    ("options", "most"),
+    [
+        ({"basis": bases.Chebyshev(4)}, -6.8),
+        ({"basis": bases.Legendre(4, logs=True)}, -6.8),
+        ({"basis": bases.Hermite(3, terms="no-cross")}, -3.5),
+        ({"basis": bases.Ordinary(terms=[[0, 0], [1, 0], [0, 1], [1, 1], [2, 1]])}, -3.5),
+        ({"basis": bases.Chebyshev(3, terms="smolyak"), "grid": grids.Smolyak(3)}, -7),
+        ({"basis": bases.Cubic(20)}, -6),
+        ({"basis": bases.PiecewiseLinear({"k": np.linspace(0.75, 1.3, 40), "z": 30})}, -4),
+        ({"degree": 3, "grid": grids.Cluster(40)}, -6),
+        ({"degree": 3, "grid": grids.Simulated(1000)}, -6),
+        ({"degree": 3, "grid": grids.Ergodic(200, 1.5)}, -6),
+        ({"degree": 3, "grid": grids.Points(k=np.linspace(0.9, 1.1, 6)[:, None], z=np.linspace(0.9, 1.1, 6))}, -6),
+        ({"degree": 3, "regression": regression.SVD()}, -6),
+        ({"degree": 3, "regression": regression.OLS()}, -6),
+        ({"degree": 3, "regression": regression.Tikhonov(1e-12)}, -6),
+        ({"degree": 3, "regression": regression.TruncatedSVD()}, -6),
+        ({"degree": 2, "regression": regression.LeastAbsoluteDeviations()}, -4.7),
+        ({"degree": 2, "regression": regression.Minimax()}, -4.4),
+        ({"degree": 3, "integration": integration.Monomial(5)}, -6),
+        ({"degree": 3, "integration": integration.MonteCarlo(500)}, -3.5),
+    ],
+)
+def test_every_part_works_in_a_solve(method, options, most):
+    assert mean_error(eo.solve(eo.models.growth(), method, **options)) < most
+
+
+def test_a_wide_grid_serves_states_far_from_the_ergodic_set():
+    grid = grids.Tensor(15, bounds={"k": (0.02, 0.6)})
+    policy = eo.solve(brock_mirman(), grid=grid, accuracy=1e-7).policy(k=0.03, z=1.0)
+    assert policy["k.next"] == pytest.approx(saving(0.03, 1.0), rel=1e-5)
