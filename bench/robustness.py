@@ -10,9 +10,8 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import numpy as np
-
 import expectonce as eo
+import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from referee import economies

@@ -2,11 +2,10 @@ import importlib
 import sys
 from pathlib import Path
 
+import expectonce as eo
 import matplotlib
 import pytest
 from hypothesis import settings
-
-import expectonce as eo
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -1,8 +1,7 @@
 """Models that several tests share, most with a closed form."""
 
-import numpy as np
-
 import expectonce as eo
+import numpy as np
 
 ALPHA, BETA = 0.36, 0.96
 

@@ -3,11 +3,10 @@
 import math
 import pickle
 
+import expectonce as eo
 import numpy as np
 import pytest
 from small_models import brock_mirman, forward
-
-import expectonce as eo
 
 
 def skeleton():
@@ -44,7 +43,10 @@ def motion(k, c, z):
         ([motion, lambda k, c, z: c == z[0]], "size="),
         ([motion, lambda k, c, z: c == z * np.nan], "NaN"),
         ([motion, lambda k, c, z: c * np.ones(2) == z * np.ones(3)], "do not broadcast"),
-        ([lambda k, c, z: k.next == 1.5 * k + c, lambda k, c, z: c == z], "Blanchard-Kahn.*no stable"),
+        (
+            [lambda k, c, z: k.next == 1.5 * k + c, lambda k, c, z: c == z],
+            "Blanchard-Kahn.*no stable",
+        ),
         ([motion, lambda k, c, z: c == 2 * eo.E(c.next) + z], "Blanchard-Kahn.*indeterminate"),
         ([lambda k, c, z: k.next == k + c, lambda k, c, z: c == z], 'unit root.*"k"'),
         ([lambda k, c, z: k.next == c + z, lambda k, c, z: 2 * k.next == 2 * (c + z)], "redundant"),
@@ -61,7 +63,9 @@ def test_no_steady_state_names_the_equation():
 
 
 def test_an_equation_that_is_never_finite_names_the_operation():
-    with pytest.raises(eo.SteadyStateError, match=r'"price" is not finite: it takes log of .* = -2'):
+    with pytest.raises(
+        eo.SteadyStateError, match=r'"price" is not finite: it takes log of .* = -2'
+    ):
         eo.solve(forward(lambda x: eo.log(x - 2)))
 
 
@@ -77,8 +81,8 @@ def test_a_positive_variable_that_collapses_is_no_steady_state():
 @pytest.mark.parametrize(
     ("declare", "message"),
     [
-        (lambda m: m.parameters(beta=np.nan), '"beta" holds NaN'),
-        (lambda m: m.parameters(beta="high"), '"beta" is'),
+        (lambda m: m.parameters(phi=np.nan), '"phi" holds NaN'),
+        (lambda m: m.parameters(phi="high"), '"phi" is .high'),
         (lambda m: m.parameters(k=1.0), '"k" is already in use'),
         (lambda m: m.with_parameters(alpah=1), 'Did you mean "alpha"'),
         (lambda m: m.with_parameters(alpha=np.inf), '"alpha" holds inf'),
@@ -181,6 +185,8 @@ def test_values_that_are_not_finite_are_never_convergence():
     assert caught.value.reason == "not_finite"
 
 
-def test_a_tolerance_that_stops_at_a_useless_answer_warns():
+def test_a_named_degree_with_a_useless_answer_warns():
     with pytest.warns(eo.AccuracyWarning):
-        eo.solve(eo.models.growth(gamma=8, sigma=0.03), "euler-q", 1, tol=1e3)
+        eo.solve(
+            eo.models.growth(gamma=10, sigma=0.02), "euler-qk", 1, grid=eo.grids.Ergodic(width=0.05)
+        )

@@ -3,13 +3,12 @@
 import json
 from pathlib import Path
 
+import expectonce as eo
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from small_models import saving
-
-import expectonce as eo
 
 DATA = Path(__file__).parent / "data"
 
@@ -35,17 +34,31 @@ def test_paths_are_closer_to_dynares_third_order_than_its_second_is(name):
     assert steady == pytest.approx(reference["steady_state"], abs=1e-9)
     paths = eo.solve(model, accuracy=1e-8).simulate(shocks=reference["shocks"])
     for variable, path in reference["paths"].items():
-        assert np.abs(paths[variable] - path).max() / max(1, abs(steady[variable])) < reference["second_order_gap"]
+        assert (
+            np.abs(paths[variable] - path).max() / max(1, abs(steady[variable]))
+            < reference["second_order_gap"]
+        )
 
 
 @pytest.mark.parametrize(
     ("encoding", "newline"),
-    [("utf-8-sig", "\n"), ("cp1252", "\r\n"), ("utf-16", "\r\n"), ("utf-16-be", "\n"), ("mac-roman", "\r"), ("shift-jis", "\n"), ("utf-32", "\n")],
+    [
+        ("utf-8-sig", "\n"),
+        ("cp1252", "\r\n"),
+        ("utf-16", "\r\n"),
+        ("utf-16-be", "\n"),
+        ("mac-roman", "\r"),
+        ("shift-jis", "\n"),
+        ("utf-32", "\n"),
+    ],
 )
 def test_any_encoding_and_line_end_give_the_same_model(encoding, newline, tmp_path):
     text = "// Galí … 表\n" + (DATA / "rbc.mod").read_text()
     (tmp_path / "m.mod").write_bytes(text.replace("\n", newline).encode(encoding, "replace"))
-    assert eo.read_dynare(tmp_path / "m.mod").steady_state() == eo.read_dynare(DATA / "rbc.mod").steady_state()
+    assert (
+        eo.read_dynare(tmp_path / "m.mod").steady_state()
+        == eo.read_dynare(DATA / "rbc.mod").steady_state()
+    )
 
 
 def test_matlab_is_listed_and_parameters_follow_their_assignments():
@@ -60,12 +73,22 @@ def test_matlab_is_listed_and_parameters_follow_their_assignments():
 @pytest.mark.parametrize(
     ("expression", "value"),
     [
-        ("-2^2", -4), ("2^-1*3", 1.5), ("2^-3^2", 2**-9), ("8/4/2", 1), ("1 - -2", 3), ("1<2==1", 1),
-        ("1d2 + .5e1", 105), ("LN(exp(2)) + log10(100)", 4), ("max(1, 2)*min(3, 4)", 6), ("(2>=2) + (1!=1)", 1),
-        ("normcdf(1, 0, 2)", stats.norm.cdf(0.5)), ("normpdf(1)", stats.norm.pdf(1)),
-        ("cbrt(-8)*sign(-3)*abs(-1)", 2), ("atan(1) + asin(1) + acos(1) + erf(0)", 0.75 * np.pi),
+        ("-2^2", -4),
+        ("2^-1*3", 1.5),
+        ("2^-3^2", 2**-9),
+        ("8/4/2", 1),
+        ("1 - -2", 3),
+        ("1<2==1", 1),
+        ("1d2 + .5e1", 105),
+        ("LN(exp(2)) + log10(100)", 4),
+        ("max(1, 2)*min(3, 4)", 6),
+        ("(2>=2) + (1!=1)", 1),
+        ("normcdf(1, 0, 2)", stats.norm.cdf(0.5)),
+        ("normpdf(1)", stats.norm.pdf(1)),
+        ("cbrt(-8)*sign(-3)*abs(-1)", 2),
+        ("atan(1) + asin(1) + acos(1) + erf(0)", 0.75 * np.pi),
     ],
-)  # fmt: skip
+)
 def test_operators_and_functions_are_dynares(read, expression, value):
     model = read(f"var x y; parameters a; a = {expression}; model; x = a; y = {expression}; end;")
     assert model.steady_state() == pytest.approx({"x": value, "y": value})
@@ -92,7 +115,8 @@ LAGGED = "c + k = A*k(-1)^alpha; 1/c = beta*alpha*A(+1)*k^(alpha-1)/c(+1);"
         ("", LAGGED, "log(A/A(-1)) + .1*log(A(-1)) - e"),
         (
             "predetermined_variables k;",
-            "# y = A*k^alpha; # r = alpha*A(1)*k(1)^(alpha-1); c + k(+1) = y; c(1)^-1*r*beta - 1/c;",
+            "# y = A*k^alpha; # r = alpha*A(1)*k(1)^(alpha-1); c + k(+1) = y; "
+            "c(1)^-1*r*beta - 1/c;",
             "ln(A) = .9*ln(A(-1)) + e",
         ),
     ],
@@ -100,13 +124,21 @@ LAGGED = "c + k = A*k(-1)^alpha; 1/c = beta*alpha*A(+1)*k^(alpha-1)/c(+1);"
 def test_spellings_of_one_model_have_one_solution(read, declare, capital, technology):
     solution = eo.solve(read(GROWTH.format(**locals())), accuracy=1e-10)
     assert solution.states == ["k(-1)", "A"]
-    assert solution.policy({"k(-1)": 0.2}, A=1.03)["k"] == pytest.approx(saving(0.2, 1.03), rel=1e-8)
+    assert solution.policy({"k(-1)": 0.2}, A=1.03)["k"] == pytest.approx(
+        saving(0.2, 1.03), rel=1e-8
+    )
 
 
 def test_variables_that_only_report_add_no_dimension(read):
-    extra = "growth = c/c(-1); lagged = log(k(-3)); surprise = A - A(-1); real = growth(+1)*0 + lagged;"
+    extra = (
+        "growth = c/c(-1); lagged = log(k(-3)); surprise = A - A(-1); real = growth(+1)*0 + lagged;"
+    )
     extra = extra.replace("growth(+1)*0 + ", "2*")
-    text = GROWTH.format(declare="var growth lagged surprise real;", capital=LAGGED + extra, technology="log(A) = .9*log(A(-1)) + e")
+    text = GROWTH.format(
+        declare="var growth lagged surprise real;",
+        capital=LAGGED + extra,
+        technology="log(A) = .9*log(A(-1)) + e",
+    )
     solution = eo.solve(read(text), degree=3)
     path = solution.simulate(8)
     assert "10 terms" in repr(solution)
@@ -155,10 +187,21 @@ def test_the_model_is_the_one_at_the_first_stoch_simul(read):
     assert model.parameter_values == {"a": 7, "b": 2}
 
 
-@pytest.mark.parametrize("line", ["M_.params(1) = 3;", "load values.mat", "calibrate_it", "if flag, a = 3; end", "set_param_value('a', f(2));"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "M_.params(1) = 3;",
+        "load values.mat",
+        "calibrate_it",
+        "if flag, a = 3; end",
+        "set_param_value('a', f(2));",
+    ],
+)
 def test_skipped_matlab_that_may_change_a_parameter_warns(read, line):
     with pytest.warns(eo.DynareWarning, match="line 2"):
-        assert read(f"var x; parameters a; a = 1; model; x = a; end;\n{line}\nstoch_simul;").steady_state() == {"x": 1}
+        assert read(
+            f"var x; parameters a; a = 1; model; x = a; end;\n{line}\nstoch_simul;"
+        ).steady_state() == {"x": 1}
 
 
 def test_macros_loop_branch_include_and_yield_to_defines(read, tmp_path):
@@ -191,7 +234,9 @@ def test_macros_loop_branch_include_and_yield_to_defines(read, tmp_path):
         @#endif
         end;"""
     assert read(text).steady_state() == pytest.approx({"y": 30, "x1": 5, "x2": 7})
-    assert read(text, {"n": 3, "offset": "0.5"}).steady_state() == pytest.approx({"y": 1, "x1": 2.5, "x2": 4.5, "x3": 6.5})
+    assert read(text, {"n": 3, "offset": "0.5"}).steady_state() == pytest.approx(
+        {"y": 1, "x1": 2.5, "x2": 4.5, "x3": 6.5}
+    )
 
 
 @pytest.mark.parametrize(
@@ -201,7 +246,11 @@ def test_macros_loop_branch_include_and_yield_to_defines(read, tmp_path):
         ("[mcp='r > -0.1'] r = x;", "", (-0.1, None)),
         ("[name='cap', mcp='r < 0.1'] r = x;", "", (None, 0.1)),
         ("r = x _|_ -0.1 < r < 0.1;", "", (-0.1, 0.1)),
-        ("[name='r', relax='zlb'] r = x; [name='r', bind='zlb'] r = -0.1;", "occbin_constraints; name 'zlb'; bind x <= -0.1; end;", (-0.1, None)),
+        (
+            "[name='r', relax='zlb'] r = x; [name='r', bind='zlb'] r = -0.1;",
+            "occbin_constraints; name 'zlb'; bind x <= -0.1; end;",
+            (-0.1, None),
+        ),
         (
             "r = x + m; [name='m', relax='low'] m = 0; [name='m', bind='low'] r = -0.1;",
             "occbin_constraints; name 'low'; bind r < -0.1; relax m < 0; end;",
@@ -211,7 +260,12 @@ def test_macros_loop_branch_include_and_yield_to_defines(read, tmp_path):
 )
 def test_bounds_are_true_constraints(read, equation, after, bounds):
     names = "r x m" if "m =" in equation else "r x"
-    solution = eo.solve(read(f"var {names}; varexo e; model; x = e; {equation} end; {after} shocks; var e = .01; end;"))
+    solution = eo.solve(
+        read(
+            f"var {names}; varexo e; model; x = e; {equation} end; {after} shocks; var "
+            "e = .01; end;"
+        )
+    )
     x = np.linspace(-0.3, 0.3, 14)
     assert_allclose(solution.policy(x=x)["r"], x.clip(*bounds), atol=1e-12)
     assert next(iter(solution.binding().values())) == pytest.approx(stats.norm.cdf(-1), abs=0.01)
@@ -226,7 +280,9 @@ def test_declared_trends_are_removed(read):
 
 
 def test_a_deviation_of_one_that_means_one_percent_is_noticed(read):
-    text = GROWTH.format(declare="", capital=LAGGED, technology="log(A) = .9*log(A(-1)) + e").replace("stderr .02", "stderr 1")
+    text = GROWTH.format(
+        declare="", capital=LAGGED, technology="log(A) = .9*log(A(-1)) + e"
+    ).replace("stderr .02", "stderr 1")
     with pytest.warns(eo.DynareWarning, match="shock_scale=0.01"):
         read(text)
     std = eo.solve(read(text, shock_scale=0.01)).moments("A", log=True).std["A"]

@@ -3,10 +3,9 @@
 import re
 from pathlib import Path
 
+import expectonce as eo
 import numpy as np
 import pytest
-
-import expectonce as eo
 
 DATA = Path(__file__).parent / "data"
 HEAD = "var x;\nvarexo e;\nparameters a;\na = 0.5;\n"
@@ -29,7 +28,11 @@ MODEL = "model;\nx = a*x(-1) + e;\nend;\n"
         (HEAD.replace("0.5", "fzero(@f, [0 1])") + MODEL, 4, 'parameter "a" is not set'),
         (HEAD.replace("0.5", "1/0") + MODEL, 4, "not a finite"),
         (HEAD.replace("0.5", "1") + MODEL, 6, "unit root"),
-        (HEAD + "var p;\nmodel;\nx = e;\np = p(-1)*(1 + x);\nend;\ninitval; p = 1; end;", 8, "unit root"),
+        (
+            HEAD + "var p;\nmodel;\nx = e;\np = p(-1)*(1 + x);\nend;\ninitval; p = 1; end;",
+            8,
+            "unit root",
+        ),
         (HEAD + MODEL + "planner_objective x^2;\nramsey_model;", 9, "Ramsey"),
         (HEAD + "model;\nx = e;\nx = 1;\nend;", 5, "2 equations for 1 variables"),
         (HEAD + MODEL + "shocks;\nvar u; stderr 1;\nend;", 9, '"u" is not a declared shock'),
@@ -72,17 +75,36 @@ def test_what_a_matlab_steady_state_file_holds_can_be_passed(tmp_path):
 def test_files_that_are_no_text_or_too_large_are_refused(tmp_path):
     (tmp_path / "large.mod").write_bytes(b" " * 5_000_000)
     (tmp_path / "binary.mod").write_bytes(bytes(range(256)))
-    for name, message in {"large.mod": "4 MiB", "binary.mod": "not a text", "none.mod": "cannot read", "": "regular"}.items():
+    for name, message in {
+        "large.mod": "4 MiB",
+        "binary.mod": "not a text",
+        "none.mod": "cannot read",
+        "": "regular",
+    }.items():
         with pytest.raises(eo.ModelError, match=message):
             eo.read_dynare(tmp_path / name)
 
 
 def mutate(text, random):
     tokens = re.findall(r"\w+|\s+|.", text, re.DOTALL)
-    extra = [*"()[]{};,=^'\"$#%-", "@#", "@{", "/*", "end", "(-1)", "(+1)", "1e999", "0", "max", "\n"]
+    extra = [
+        *"()[]{};,=^'\"$#%-",
+        "@#",
+        "@{",
+        "/*",
+        "end",
+        "(-1)",
+        "(+1)",
+        "1e999",
+        "0",
+        "max",
+        "\n",
+    ]
     for _ in range(random.integers(1, 4)):
         position, pool = random.integers(len(tokens)), extra if random.random() < 0.5 else tokens
-        tokens[position : position + random.integers(3)] = [pool[random.integers(len(pool))]] * random.integers(2)
+        tokens[position : position + random.integers(3)] = [
+            pool[random.integers(len(pool))]
+        ] * random.integers(2)
     return "".join(tokens)
 
 

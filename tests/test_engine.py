@@ -1,13 +1,12 @@
 """The default engine against the referee and against closed forms."""
 
+import expectonce as eo
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from referee import economies
 from referee.euler import euler_errors
 from small_models import ALPHA, BETA, brock_mirman, forward, normal_mean, saving
-
-import expectonce as eo
 
 TARGETS = [
     ("growth", "Growth", (), {"gamma": 1 / 3}, {"degree": 5}, -11),
@@ -30,7 +29,9 @@ TARGETS = [
 
 
 @pytest.mark.parametrize(("name", "referee", "arguments", "parameters", "options", "most"), TARGETS)
-def test_the_papers_economies_reach_their_accuracy(name, referee, arguments, parameters, options, most):
+def test_the_papers_economies_reach_their_accuracy(
+    name, referee, arguments, parameters, options, most
+):
     solution = eo.solve(getattr(eo.models, name)(*arguments, **parameters), **options)
     economy = getattr(economies, referee)(*arguments, **parameters)
     large = len(economy.covariance) > 3
@@ -140,7 +141,8 @@ def test_two_periods_ahead_is_an_iterated_expectation():
 
     solution = eo.solve(forward(lambda x: eo.E(function(x, x.next, x.next.next))), accuracy=1e-9)
     expected = normal_mean(
-        lambda e: normal_mean(lambda u: function(0.1, b := 0.08 + 0.1 * e, 0.8 * b + 0.1 * u), 12), 12
+        lambda e: normal_mean(lambda u: function(0.1, b := 0.08 + 0.1 * e, 0.8 * b + 0.1 * u), 12),
+        12,
     )
     assert solution.policy(x=0.1)["p"] == pytest.approx(expected, rel=1e-7)
 

@@ -1,11 +1,10 @@
 """Stationary equilibria of households with one asset."""
 
+import expectonce as eo
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from referee import aiyagari as referee
-
-import expectonce as eo
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +17,9 @@ def aiyagari(example):
     [({}, 0.035809), ({"gamma": 1, "rho": 0.6}, 0.040967), ({"gamma": 5, "sigma": 0.4}, 0.007266)],
 )
 def test_the_interest_rate_is_the_referees(parameters, rate):
-    assert eo.equilibrium(eo.models.aiyagari(**parameters)).prices["r"] == pytest.approx(rate, abs=3e-5)
+    assert eo.equilibrium(eo.models.aiyagari(**parameters)).prices["r"] == pytest.approx(
+        rate, abs=3e-5
+    )
 
 
 def test_another_calibration_agrees_with_the_referee_run_now():
@@ -48,7 +49,11 @@ def test_markets_clear_and_the_distribution_is_stationary(aiyagari):
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "euler-qk"}, {"method": "euler-qk", "integration": eo.integration.GaussHermite(1)}, {"method": "euler-k"}],
+    [
+        {"method": "euler-qk"},
+        {"method": "euler-qk", "integration": eo.integration.GaussHermite(1)},
+        {"method": "euler-k"},
+    ],
 )
 def test_algorithms_11_and_12_agree_with_endogenous_gridpoints(options):
     economy = eo.models.aiyagari(states=3, points=120)
@@ -62,7 +67,9 @@ def test_a_simulated_distribution_gives_the_rate_within_its_noise(aiyagari):
     assert simulated.gini == pytest.approx(aiyagari.gini, abs=0.02)
 
 
-@pytest.mark.parametrize(("gamma", "limit", "price"), [(1.5, -2, 1.0124), (1.5, -4, 0.9962), (3, -2, 1.0448)])
+@pytest.mark.parametrize(
+    ("gamma", "limit", "price"), [(1.5, -2, 1.0124), (1.5, -4, 0.9962), (3, -2, 1.0448)]
+)
 def test_huggetts_bond_prices_are_near_his_tables(gamma, limit, price):
     result = eo.equilibrium(eo.models.huggett(gamma=gamma, limit=limit))
     assert result.prices["q"] == pytest.approx(price, abs=2e-3)
@@ -70,7 +77,9 @@ def test_huggetts_bond_prices_are_near_his_tables(gamma, limit, price):
 
 
 def test_a_household_in_planner_form_gives_the_same_equilibrium(example):
-    planner, written = (eo.equilibrium(each) for each in (example("huggett").economy, eo.models.huggett()))
+    planner, written = (
+        eo.equilibrium(each) for each in (example("huggett").economy, eo.models.huggett())
+    )
     assert planner.prices["q"] == pytest.approx(written.prices["q"], abs=1e-6)
 
 
@@ -87,13 +96,17 @@ def test_a_household_may_choose_its_hours():
     later = result.solution.policy(a=policy["a.next"], e=[0.5, 1.5])["c"]
     assert result.aggregates["a"] == pytest.approx(3, rel=1e-6)
     assert policy["n"] ** 2 == pytest.approx(1.5 * policy["c"] ** -2)
-    assert policy["c"] ** -2 == pytest.approx(0.95 * (1 + result.prices["r"]) * later**-2 @ [0.1, 0.9], rel=1e-4)
+    assert policy["c"] ** -2 == pytest.approx(
+        0.95 * (1 + result.prices["r"]) * later**-2 @ [0.1, 0.9], rel=1e-4
+    )
 
 
 def test_a_household_alone_is_solved_at_its_given_prices():
     solution = eo.solve(eo.models.aiyagari().household, accuracy=1e-5)
     assert solution.accuracy().mean < -5
-    assert solution.policy(k=0.0, z=referee.labor_chain(7, 0.9, 0.2)[0][0])["k.next"] == pytest.approx(0, abs=1e-12)
+    assert solution.policy(k=0.0, z=referee.labor_chain(7, 0.9, 0.2)[0][0])[
+        "k.next"
+    ] == pytest.approx(0, abs=1e-12)
 
 
 def test_mass_at_the_top_of_the_grid_warns():

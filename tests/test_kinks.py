@@ -1,12 +1,11 @@
 """Constraints that bind now and then, and Markov chains."""
 
+import expectonce as eo
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from small_models import brock_mirman, forward, normal_mean, saving
-
-import expectonce as eo
 
 A = (1 / 0.99 - 0.975) / 0.36
 
@@ -18,14 +17,17 @@ def floor_model(floor=0.975, multiplier_first=False):
     c, mu = m.control("c", 0.07, positive=True), m.control("mu", 0.0)
     i = m.define("i", k.next - 0.975 * k)
     m.equation(c + i == A * z * k**0.36)
-    m.equation(c**-2 - mu == 0.99 * eo.E((c**-2 * (0.975 + 0.36 * A * z * k**-0.64) - 0.975 * mu).next))
+    m.equation(
+        c**-2 - mu == 0.99 * eo.E((c**-2 * (0.975 + 0.36 * A * z * k**-0.64) - 0.975 * mu).next)
+    )
     pair = [i >= floor * 0.025, mu >= 0]
     m.complementarity(*(pair[::-1] if multiplier_first else pair), name="floor")
     return m
 
 
 @pytest.mark.parametrize(
-    "options", [{"accuracy": 1e-5}, {"basis": eo.bases.Cubic(30)}, {"basis": eo.bases.PiecewiseLinear(60)}]
+    "options",
+    [{"accuracy": 1e-5}, {"basis": eo.bases.Cubic(30)}, {"basis": eo.bases.PiecewiseLinear(60)}],
 )
 def test_the_investment_floor_has_a_small_independent_euler_error(options):
     solution = eo.solve(floor_model(), **options)
@@ -49,7 +51,9 @@ def test_the_planners_floor_is_the_one_with_its_multiplier_written_out(example):
     share = (planner.simulate(500, paths=100, burn_in=200)["i"] < 0.975 * 0.025 + 1e-12).mean()
     for model in (floor_model(), floor_model(multiplier_first=True)):
         written = eo.solve(model, accuracy=1e-5)
-        assert written.policy(k=1.0, z=1.02)["c"] == pytest.approx(planner.policy(k=1.0, z=1.02)["c"], rel=2e-4)
+        assert written.policy(k=1.0, z=1.02)["c"] == pytest.approx(
+            planner.policy(k=1.0, z=1.02)["c"], rel=2e-4
+        )
         assert written.binding(20_000)["floor"] == pytest.approx(share, abs=0.03)
     assert planner.accuracy().binding["floor"] == pytest.approx(share, abs=0.03)
 
@@ -97,7 +101,12 @@ def test_the_zero_lower_bound_binds_rarely_with_a_small_independent_error(exampl
     bond = adjustment = 0.0
     for index in np.ndindex(4, 4, 4):
         shocks, weight = line[list(index)], (mass / mass.sum())[list(index)].prod()
-        later = solution.policy(last_R=rate, a=0.9 * a + 0.005 * shocks[0], d=0.8 * d + 0.0029 * shocks[1], e=0.001 * shocks[2])
+        later = solution.policy(
+            last_R=rate,
+            a=0.9 * a + 0.005 * shocks[0],
+            d=0.8 * d + 0.0029 * shocks[1],
+            e=0.001 * shocks[2],
+        )
         discount = weight * 0.99 * np.exp(d) * c / later["c"]
         bond += discount / later["pi"]
         adjustment += discount * 60 * (later["pi"] - 1) * later["pi"] * later["y"] / y
@@ -127,7 +136,10 @@ def test_tauchens_chain_is_centred_on_a_non_zero_mean():
 
 
 def test_prices_on_two_chains_beside_a_normal_shock_solve_the_linear_system():
-    first, second = np.array([[0.9, 0.1], [0.3, 0.7]]), np.array([[0.5, 0.5, 0], [0.2, 0.6, 0.2], [0, 1, 0]])
+    first, second = (
+        np.array([[0.9, 0.1], [0.3, 0.7]]),
+        np.array([[0.5, 0.5, 0], [0.2, 0.6, 0.2], [0, 1, 0]]),
+    )
     m = eo.Model()
     u = m.exogenous("u", eo.MarkovChain([1.0, 2.0], first))
     x = m.exogenous("x", eo.AR1(0.8, 0.1))

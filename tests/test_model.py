@@ -3,6 +3,7 @@
 import copy
 import pickle
 
+import expectonce as eo
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,8 +11,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special
 from small_models import brock_mirman
-
-import expectonce as eo
 
 FUNCTIONS = [
     *(np.exp, np.log, np.sqrt, np.abs, np.sin, np.cos, np.tan, np.tanh, np.sinh, np.cosh),
@@ -68,7 +67,9 @@ def test_utility_and_ces_pass_through_their_logarithmic_limits(gap):
 
 def test_utility_and_ces_are_the_textbook_forms():
     assert eo.crra(2.0, 3.0) == pytest.approx((2**-2 - 1) / -2)
-    assert eo.ces([2.0, 3.0], [0.25, 0.75], 0.5) == pytest.approx((0.25 * 2**0.5 + 0.75 * 3**0.5) ** 2)
+    assert eo.ces([2.0, 3.0], [0.25, 0.75], 0.5) == pytest.approx(
+        (0.25 * 2**0.5 + 0.75 * 3**0.5) ** 2
+    )
 
 
 def test_vectors_broadcast_index_and_multiply():
@@ -158,10 +159,14 @@ def test_a_planner_with_two_constraints_matches_the_substituted_form():
     m.equation(c + i == y)
     m.equation(k.next == 0.975 * k + i)
     ours, theirs = (eo.solve(each, degree=5) for each in (m, eo.models.growth(gamma=2)))
-    assert ours.policy(k=1.03, z=0.98)["c"] == pytest.approx(theirs.policy(k=1.03, z=0.98)["c"], rel=1e-8)
+    assert ours.policy(k=1.03, z=0.98)["c"] == pytest.approx(
+        theirs.policy(k=1.03, z=0.98)["c"], rel=1e-8
+    )
 
 
-@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, lambda m: pickle.loads(pickle.dumps(m))])
+@pytest.mark.parametrize(
+    "duplicate", [copy.copy, copy.deepcopy, lambda m: pickle.loads(pickle.dumps(m))]
+)
 def test_a_model_pickles_and_copies(duplicate):
     model = eo.models.multicountry(2)
     expected = eo.solve(model, degree=2).policy(k=1.01, z=1.0)["c"]

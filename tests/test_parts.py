@@ -2,17 +2,16 @@
 
 import itertools
 
+import expectonce as eo
 import numpy as np
 import pytest
+from expectonce import bases, grids, integration, regression
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy import polynomial
 from numpy.testing import assert_allclose
 from referee.euler import normal_rule
 from scipy import optimize, stats
-
-import expectonce as eo
-from expectonce import bases, grids, integration, regression
 
 COVARIANCE = np.array([[0.04, 0.01, 0], [0.01, 0.02, -0.005], [0, -0.005, 0.01]])
 FAMILIES = [bases.Ordinary, bases.Chebyshev, bases.Hermite, bases.Legendre]
@@ -28,7 +27,11 @@ def test_gauss_hermite_has_numpys_nodes(count):
 
 @pytest.mark.parametrize(
     ("rule", "count", "degree"),
-    [(integration.Monomial(3), 6, 3), (integration.Monomial(5), 19, 5), (integration.GaussHermite(3), 27, 5)],
+    [
+        (integration.Monomial(3), 6, 3),
+        (integration.Monomial(5), 19, 5),
+        (integration.GaussHermite(3), 27, 5),
+    ],
 )
 def test_a_rule_is_exact_to_its_degree(rule, count, degree):
     direction = np.array([1.0, -2.0, 0.5])
@@ -47,11 +50,18 @@ def test_monte_carlo_is_right_within_its_noise():
 
 @pytest.mark.parametrize(
     ("family", "vandermonde"),
-    zip(
-        FAMILIES,
-        [polynomial.polynomial.polyvander, polynomial.chebyshev.chebvander, polynomial.hermite_e.hermevander, polynomial.legendre.legvander],
-        strict=True,
-    ),
+    [
+        *zip(
+            FAMILIES,
+            [
+                polynomial.polynomial.polyvander,
+                polynomial.chebyshev.chebvander,
+                polynomial.hermite_e.hermevander,
+                polynomial.legendre.legvander,
+            ],
+            strict=True,
+        )
+    ],
 )
 def test_a_family_has_numpys_values(family, vandermonde):
     x, basis = np.random.default_rng(0).uniform(-1, 1, (70, 2)), family(5)
@@ -62,10 +72,14 @@ def test_a_family_has_numpys_values(family, vandermonde):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("terms", ["complete", "no-cross", "smolyak", [[0, 0, 0], [2, 1, 0], [0, 3, 1]]])
+@pytest.mark.parametrize(
+    "terms", ["complete", "no-cross", "smolyak", [[0, 0, 0], [2, 1, 0], [0, 3, 1]]]
+)
 @pytest.mark.parametrize("shock", ["additive", "lognormal", "logs"])
 def test_the_expectation_map_equals_brute_force_quadrature(family, terms, shock):
-    basis = family(2 if terms == "smolyak" else 4, terms=terms, logs=shock == "logs", bounds=(0.5, 2.0))
+    basis = family(
+        2 if terms == "smolyak" else 4, terms=terms, logs=shock == "logs", bounds=(0.5, 2.0)
+    )
     random = np.random.default_rng(1)
     b, x = random.normal(size=len(basis.powers(3))), random.uniform(0.8, 1.5, (5, 3))
     line, mass = polynomial.hermite_e.hermegauss(12)
@@ -116,11 +130,15 @@ def test_a_splines_expectation_of_a_kink_is_the_option_formula():
     basis = bases.PiecewiseLinear([[0, 1], knots])
     points = basis.points()
     mapped = basis.expectation((1 + points[:, 0]) * points[:, 1].clip(0), np.diag([0, 0.25]))
-    call = points[:, 1] * stats.norm.cdf(points[:, 1] / 0.5) + 0.5 * stats.norm.pdf(points[:, 1] / 0.5)
+    call = points[:, 1] * stats.norm.cdf(points[:, 1] / 0.5) + 0.5 * stats.norm.pdf(
+        points[:, 1] / 0.5
+    )
     assert_allclose(mapped, (1 + points[:, 0]) * call, atol=1e-4)
 
 
-@pytest.mark.parametrize(("dimensions", "level", "count"), [(2, 1, 5), (2, 2, 13), (2, 3, 29), (10, 2, 221)])
+@pytest.mark.parametrize(
+    ("dimensions", "level", "count"), [(2, 1, 5), (2, 2, 13), (2, 3, 29), (10, 2, 221)]
+)
 def test_smolyaks_terms_interpolate_on_his_grid(dimensions, level, count):
     nodes = grids.Smolyak(level).nodes(-np.ones(dimensions), np.ones(dimensions))
     design = bases.Chebyshev(level, terms="smolyak").design(nodes)
@@ -131,7 +149,9 @@ def test_smolyaks_terms_interpolate_on_his_grid(dimensions, level, count):
 def test_grids_lie_where_they_say():
     assert_allclose(grids.Tensor(2).nodes([0, 1], [1, 3]), [[0, 1], [0, 3], [1, 1], [1, 3]])
     assert grids.Simulated(50_000).nodes(0.6, 1.0).var() == pytest.approx(1 / 0.64, rel=0.05)
-    assert_allclose(np.cov(grids.Ergodic(50_000, 2).nodes(0, COVARIANCE).T), 4 * COVARIANCE, atol=3e-3)
+    assert_allclose(
+        np.cov(grids.Ergodic(50_000, 2).nodes(0, COVARIANCE).T), 4 * COVARIANCE, atol=3e-3
+    )
     assert_allclose(grids.Points(k=[1, 2], z=[3, 4]).nodes(), [[1, 3], [2, 4]])
     centres = np.array([[0, 0], [0, 5], [9, 1]])
     sample = np.repeat(centres, 200, 0) + np.random.default_rng(0).normal(0, 0.1, (600, 2))
@@ -144,7 +164,9 @@ def data(points=200, terms=5):
     return design, design @ random.normal(size=(terms, 3)) + random.standard_t(3, (points, 3))
 
 
-@pytest.mark.parametrize("method", [regression.OLS(), regression.QR(), regression.SVD(), regression.TruncatedSVD()])
+@pytest.mark.parametrize(
+    "method", [regression.OLS(), regression.QR(), regression.SVD(), regression.TruncatedSVD()]
+)
 @pytest.mark.parametrize("terms", [5, 200])
 def test_least_squares_is_numpys(method, terms):
     design, values = data(500, terms)
@@ -153,7 +175,9 @@ def test_least_squares_is_numpys(method, terms):
     assert_allclose(solve(values[:, 1]), expected[:, 1], atol=1e-9)
 
 
-@pytest.mark.parametrize("method", [regression.OLS(), regression.QR(), regression.SVD(), regression.Tikhonov()])
+@pytest.mark.parametrize(
+    "method", [regression.OLS(), regression.QR(), regression.SVD(), regression.Tikhonov()]
+)
 def test_collinear_columns_still_give_the_best_fit(method):
     design, values = data()
     twice = np.column_stack([design, design[:, 1] - design[:, 2], 2 * design[:, 0]])
@@ -181,7 +205,9 @@ def test_absolute_deviations_give_the_median_and_minimax_chebyshevs_error():
 def test_nonlinear_least_squares_is_scipys(slope):
     design, noise = data(terms=2)
     y = np.exp(slope * design[:, 1]) + 0.02 * noise[:, 0]
-    expected = optimize.least_squares(lambda b: np.exp(design @ b) - y, [0, slope], xtol=1e-14, ftol=1e-14).x
+    expected = optimize.least_squares(
+        lambda b: np.exp(design @ b) - y, [0, slope], xtol=1e-14, ftol=1e-14
+    ).x
     assert_allclose(regression.NonlinearLeastSquares().fit(design, y), expected, atol=1e-7)
 
 

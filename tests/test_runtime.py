@@ -7,10 +7,9 @@ import subprocess
 import sys
 import threading
 
+import expectonce as eo
 import pytest
 from numpy.testing import assert_array_equal
-
-import expectonce as eo
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
@@ -30,7 +29,9 @@ def test_the_baseline_build_gives_the_same_solution():
         "print(eo.solve(eo.models.multicountry(8), degree=2).policy(k=1.01, z=1.0)['k.next'][0])"
     )
     environment = os.environ | {"EXPECTONCE_CORE": "baseline"}
-    output = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True)
+    output = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True
+    )
     instructions, value = output.stdout.splitlines()
     assert "AVX" not in instructions
     assert float(value) == pytest.approx(capital()[0], rel=1e-8)
@@ -38,7 +39,9 @@ def test_the_baseline_build_gives_the_same_solution():
 
 def test_a_plain_solve_imports_no_heavy_package():
     code = "import sys, expectonce as eo; eo.solve(eo.models.growth()); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout
     assert not {"scipy", "lark", "tqdm", "matplotlib", "pandas"} & set(loaded.split())
 
 

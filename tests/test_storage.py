@@ -10,12 +10,11 @@ import sys
 import zipfile
 from pathlib import Path
 
+import expectonce as eo
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from small_models import brock_mirman, saving
-
-import expectonce as eo
 
 DATA = Path(__file__).parent / "data"
 STATES = {"k": [0.18, 0.2], "z": [0.98, 1.03]}
@@ -24,8 +23,14 @@ STATES = {"k": [0.18, 0.2], "z": [0.98, 1.03]}
 @pytest.mark.parametrize(
     "options",
     [
-        *({"method": method, "degree": 2} for method in ("auto", "vfi", "egm", "ecm", "euler-q", "euler-qk", "euler-k")),
-        *({"method": method, "grid": eo.grids.Simulated(500)} for method in ("gssa", "pea", "value-simulation")),
+        *(
+            {"method": method, "degree": 4}
+            for method in ("auto", "vfi", "egm", "ecm", "euler-q", "euler-qk", "euler-k")
+        ),
+        *(
+            {"method": method, "grid": eo.grids.Simulated(500)}
+            for method in ("gssa", "pea", "value-simulation")
+        ),
         {"basis": eo.bases.Chebyshev(2, terms="smolyak")},
         {"basis": eo.bases.Ordinary(terms=[[0, 0], [1, 0], [0, 1], [2, 1]])},
         {"basis": eo.bases.Cubic(8)},
@@ -36,7 +41,11 @@ STATES = {"k": [0.18, 0.2], "z": [0.98, 1.03]}
 def test_a_saved_solution_gives_the_same_results(options, tmp_path):
     solution = eo.solve(brock_mirman(planner=True), **{"accuracy": 1e-3, **options})
     solution.save(tmp_path / "s.eo")
-    for other in (eo.load(tmp_path / "s.eo"), pickle.loads(pickle.dumps(solution)), copy.deepcopy(solution)):
+    for other in (
+        eo.load(tmp_path / "s.eo"),
+        pickle.loads(pickle.dumps(solution)),
+        copy.deepcopy(solution),
+    ):
         assert_array_equal(other.policy(STATES)["y"], solution.policy(STATES)["y"])
         assert_array_equal(other.simulate(5)["c"], solution.simulate(5)["c"])
         assert_array_equal(other.value(STATES), solution.value(STATES))
@@ -46,7 +55,9 @@ def test_a_saved_solution_gives_the_same_results(options, tmp_path):
 def test_another_process_needs_no_model_source(growth, tmp_path):
     growth.save(tmp_path / "s.eo")
     code = "import expectonce as eo; print(repr(eo.load('s.eo').policy(k=1.01, z=1)['c']))"
-    printed = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True)
+    printed = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True
+    )
     assert float(printed.stdout) == growth.policy(k=1.01, z=1)["c"]
 
 
@@ -82,7 +93,9 @@ def rewritten(tmp_path, change):
     """The format 1 file after `change(header, arrays)`."""
     with zipfile.ZipFile(DATA / "format1_polynomial.eo") as source:
         header = json.loads(source.read("expectonce.json"))
-        arrays = {n: np.load(io.BytesIO(source.read(n))) for n in source.namelist() if n.endswith(".npy")}
+        arrays = {
+            n: np.load(io.BytesIO(source.read(n))) for n in source.namelist() if n.endswith(".npy")
+        }
     change(header, arrays)
     with zipfile.ZipFile(tmp_path / "changed.eo", "w") as target:
         target.writestr("expectonce.json", json.dumps(header))
@@ -134,11 +147,17 @@ def test_random_damage_is_refused_or_harmless(tmp_path):
         if random.random() < 0.5:
             name = random.choice(list(arrays))
             array = arrays[name]
-            arrays[name] = [array[:-1], array.T, array * 7, -array, array.ravel()][random.integers(5)]
+            arrays[name] = [array[:-1], array.T, array * 7, -array, array.ravel()][
+                random.integers(5)
+            ]
             return
         holder = header["content"]["solved"]
         while True:
-            key = random.choice(list(holder)) if isinstance(holder, dict) else random.integers(len(holder))
+            key = (
+                random.choice(list(holder))
+                if isinstance(holder, dict)
+                else random.integers(len(holder))
+            )
             if not isinstance(holder[key], dict | list) or not holder[key] or random.random() < 0.1:
                 break
             holder = holder[key]

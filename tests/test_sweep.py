@@ -6,10 +6,9 @@ import signal
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
+import expectonce as eo
 import pytest
 from small_models import ALPHA, brock_mirman
-
-import expectonce as eo
 
 BETAS = [0.9 + 0.003 * ((7 * i) % 24) for i in range(24)]
 SETS = [{"beta": beta} for beta in BETAS]
@@ -28,13 +27,17 @@ def test_records_come_in_order_and_a_failure_stops_nothing():
     sets = [*SETS[:5], {"beta": float("nan")}, {"bta": 1}, {"alpha": 1.0}, *SETS[5:]]
     records = eo.sweep(brock_mirman(), iter(sets), saving)
     assert [record.parameters for record in records] == sets
-    assert all(isinstance(record.error, eo.Error) and record.value is None for record in records[5:8])
+    assert all(
+        isinstance(record.error, eo.Error) and record.value is None for record in records[5:8]
+    )
     assert values(records[:5] + records[8:]) == pytest.approx(EXPECTED, rel=1e-5)
 
 
 def test_a_sweep_runs_on_processes():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        assert values(eo.sweep(brock_mirman(), SETS, saving, pool)) == pytest.approx(EXPECTED, rel=1e-5)
+        assert values(eo.sweep(brock_mirman(), SETS, saving, pool)) == pytest.approx(
+            EXPECTED, rel=1e-5
+        )
 
 
 def test_workers_use_one_thread_each():
@@ -60,7 +63,9 @@ def test_an_interrupted_sweep_resumes_and_loses_nothing(tmp_path):
     with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
         eo.sweep(brock_mirman(), SETS, measure, pool, checkpoint=tmp_path)
     interrupts.clear()
-    assert values(eo.sweep(brock_mirman(), SETS, measure, checkpoint=tmp_path)) == pytest.approx(EXPECTED, rel=1e-5)
+    assert values(eo.sweep(brock_mirman(), SETS, measure, checkpoint=tmp_path)) == pytest.approx(
+        EXPECTED, rel=1e-5
+    )
     assert sorted(seen) == sorted(BETAS)
 
 
@@ -90,7 +95,11 @@ def test_a_dask_cluster_survives_a_worker_killed_midway(tmp_path):
 
     marker = tmp_path / "killed"
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", local_directory=tmp_path
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        local_directory=tmp_path,
     )
     with cluster, Client(cluster) as client:
         records = eo.sweep(brock_mirman(), SETS, partial(saving_or_death, marker), client)
@@ -100,7 +109,11 @@ def test_a_dask_cluster_survives_a_worker_killed_midway(tmp_path):
 
 def cycle(solution):
     moments = solution.moments(periods=300, paths=16, log=True)
-    return {"std z": moments.std["z"], "persistence": moments.autocorrelation["z"][0], "std c": moments.std["c"]}
+    return {
+        "std z": moments.std["z"],
+        "persistence": moments.autocorrelation["z"][0],
+        "std k": moments.std["k"],
+    }
 
 
 @pytest.mark.parametrize("optimizer", ["least-squares", "Nelder-Mead"])

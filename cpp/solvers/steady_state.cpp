@@ -47,7 +47,9 @@ SteadyState find_steady_state(const System& system, const Vector& parameters,
       if (ratio[i]) slopes.row(i) -= values[i] / scale * slopes.row(n + i);
       slopes.row(i) /= ratio[i] ? scale : weights[i];
     }
-    errors = values.head(n).cwiseQuotient(weights);
+    // Near a pole the slope is vast, and would make any residual look small.
+    errors =
+        values.head(n).cwiseQuotient(weights.cwiseMin((1e3 * values.segment(n, n)).cwiseMax(1.0)));
     const double error = largest(errors);
     const bool at_rounding = error < 1e-15 || (error < 1e-12 && error > last_error / 2);
     if (at_rounding || !std::isfinite(error) || free.empty() || iteration == 150) break;

@@ -125,7 +125,7 @@ def _root(covariance: Any) -> Array:
 def _accurate_rule(shocks: int, *, kinks: bool = False, quick: bool = False) -> _core.Quadrature:
     """A rule whose own error is negligible beside a solution's."""
     if kinks and 0 < shocks <= 3:
-        return _core.even_rule(shocks, ((41, 13, 7) if quick else (81, 21, 9))[shocks - 1])
+        return _core.even_rule(shocks, ((201, 15, 7) if quick else (401, 21, 9))[shocks - 1])
     if kinks and shocks:
         # A kink defeats rules that lean on smoothness; these nodes match three moments.
         half = np.random.default_rng(0).standard_normal((max(128, 4 * shocks), shocks))

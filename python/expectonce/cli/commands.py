@@ -96,10 +96,12 @@ def check(options: argparse.Namespace) -> Report:
     constraints = [field.name for field in layout.constraints]
     sizes = ", ".join(f"{math.comb(len(in_basis) + d, d):,} at degree {d}" for d in (2, 3, 5))
     lines = [
-        f'"{model.name}" has {len(layout.equations)} equations, {len(layout.intertemporal)} with expectations.',
+        f'"{model.name}" has {len(layout.equations)} equations, {len(layout.intertemporal)} with '
+        "expectations.",
         f"States: {listing(layout.inputs)}",
         f"Constraints: {listing(constraints)}",
-        f"Expectations depend on {len(in_basis)} continuous states. Terms of a polynomial: {sizes}.",
+        f"Expectations depend on {len(in_basis)} continuous states. Terms of a "
+        f"polynomial: {sizes}.",
         f"The Blanchard-Kahn conditions hold; the largest stable root is {base.persistence:.4g}.",
     ]
     tables = [

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -103,8 +103,10 @@ def model_shocks(model: Model) -> Shocks:
             f"the Markov chains have {regimes:,} states together, and the limit is 2,000. "
             "Use fewer states, or eo.AR1 for a normal shock."
         )
-    values = np.zeros((1, 0))
-    for own, _ in chains:
+    values: Array = np.zeros((1, 0))
+    joint: Array = np.ones((1, 1))
+    for own, transition in chains:
+        joint = np.kron(joint, transition).astype(float)
         rows = own.reshape(len(own), -1)
         values = np.hstack([np.repeat(values, len(own), 0), np.tile(rows, (len(values), 1))])
     return Shocks(
@@ -114,7 +116,7 @@ def model_shocks(model: Model) -> Shocks:
         _block_diagonal([law.covariance for law in laws]),
         innovations,
         values,
-        reduce(np.kron, (transition for _, transition in chains), np.ones((1, 1))),
+        joint,
     )
 
 

@@ -12,7 +12,6 @@ from ..model.expression import describe
 from ..model.graph import Leaf
 from .compiled import Compiled
 
-
 Lookup = Callable[[str, Leaf], float]
 
 

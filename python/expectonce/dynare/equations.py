@@ -32,7 +32,7 @@ def placeholders(graph: Graph, roots: list[int]) -> list[tuple[int, str, int]]:
 
 
 class Equation(NamedTuple):
-    """``left == right``; with bounds (each an expression that is at least zero), a complementarity."""
+    """``left == right``; with bounds, which must be at least zero, a complementarity."""
 
     name: str
     statement: Statement
@@ -244,7 +244,8 @@ class ModelBlock:
                 for name in filter(None, map(str.strip, text_of(tags.get(tag)).split(","))):
                     if name not in self.switches:
                         raise equation.statement.place.error(
-                            f'the constraint "{name}" has no bind condition. Add it to occbin_constraints.'
+                            f'the constraint "{name}" has no bind condition. Add it to '
+                            "occbin_constraints."
                         )
                     active = active * (
                         self.switches[name] if tag == "bind" else 1 - self.switches[name]
@@ -254,7 +255,8 @@ class ModelBlock:
         first = versions[0][1]
         if len(versions) < 2:
             raise first.statement.place.error(
-                f'"{first.name}" is given for one regime only. Give its bind and relax versions the same name tag.'
+                f'"{first.name}" is given for one regime only. Give its bind and relax versions '
+                "the same name tag."
             )
         return first._replace(left=self.graph.total(sides[0]), right=self.graph.total(sides[1]))
 
@@ -263,7 +265,7 @@ def _comparisons(reader: Reader, tree: Syntax) -> list[tuple[Expression, Express
     """The (smaller, larger) pairs in a run of inequalities such as ``0 < x < 1``."""
     while tree.data == "chain" and len(tree.children) == 1:
         tree = tree.children[0]
-    signs = tree.children[1::2] if tree.data == "chain" else []
+    signs = list(map(str, tree.children[1::2])) if tree.data == "chain" else []
     if not signs or any(sign[0] not in "<>" for sign in signs):
         return []
     values = [reader.read(part) for part in tree.children[::2]]

@@ -56,9 +56,8 @@ def _linear_forms(graph: Graph, equation: Equation) -> Linear | None:
             plain[i], logged[i] = {None: i}, {None: f("log", i)}
             continue
         if not args:
-            plain[i], logged[i] = (
-                {Atom(leaf.name, leaf.lead, in_logs): one} for in_logs in (False, True)
-            )
+            plain[i] = {Atom(leaf.name, leaf.lead, False): one}
+            logged[i] = {Atom(leaf.name, leaf.lead, True): one}
             continue
         a, b = args[0], args[-1]
         if op in ("add", "subtract"):

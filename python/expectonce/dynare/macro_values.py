@@ -138,28 +138,29 @@ class Evaluator:
             case "index":
                 return self._index(self(parts[0], scope), [self(part, scope) for part in parts[1:]])
             case "filter":
-                return [item for item, _ in self.loop(parts, scope)]
+                return list(self.loop(parts, dict(scope)))
             case "map":
-                return self._weigh(
-                    [self(parts[0], inner) for _, inner in self.loop(parts[1].children, scope)]
-                )
+                inner = dict(scope)
+                items = [
+                    self._weigh(self(parts[0], inner)) for _ in self.loop(parts[1].children, inner)
+                ]
+                return self._weigh(items)
         return self._call(parts[0], parts[1:], scope)
 
-    def loop(self, parts: list[Any], scope: Scope) -> Iterator[tuple[Any, Scope]]:
-        """For ``names in items [when condition]``: each item, and the scope that names it."""
+    def loop(self, parts: list[Any], scope: Scope) -> Iterator[Any]:
+        """For ``names in items [when condition]``: each item, while ``scope`` names it."""
         head = _bare(parts[0])
         pattern = _bare(head.children[0]) if head.data == "member" else head
         targets = [_bare(t) for t in pattern.children] if pattern.data == "tuple" else [pattern]
         items = self(head.children[1], scope) if head.data == "member" else None
         if not isinstance(items, list) or any(target.data != "name" for target in targets):
             raise MacroError("a loop must read `name in array`, such as `i in 1:3`.")
-        inner = dict(scope)
         for item in items:
             self.spend()
             values = item if pattern.data == "tuple" else [item]
-            inner.update(zip((str(t.children[0]) for t in targets), values, strict=True))
-            if len(parts) == 1 or truth(self(parts[1], inner)):
-                yield item, inner
+            scope.update(zip((str(t.children[0]) for t in targets), values, strict=True))
+            if len(parts) == 1 or truth(self(parts[1], scope)):
+                yield item
 
     def _name(self, name: str, scope: Scope) -> Any:
         if name in ("true", "false"):

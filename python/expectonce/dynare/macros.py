@@ -95,7 +95,7 @@ class _Expander:
         self._trees: dict[tuple[str, str], Syntax] = {}
 
     def outside_value(self, name: str, value: Any) -> Any:
-        """Text is read as a macro expression if it is one, as Dynare's -D does, else as a string."""
+        """Text is read as a macro expression if it is one, as by Dynare's -D."""
         value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         if isinstance(value, str):
             with contextlib.suppress(ModelError), self._at(Place("defines", 1)):
@@ -183,9 +183,7 @@ class _Expander:
         word, text, place = item.word, item.text, item.place
         if word == "for":
             loop = self._parse("loop", text, place)
-            names = {str(name.children[0]) for name in _loop_names(loop)}
-            for _, inner in self.evaluate.loop(loop.children, self.scope):
-                self.scope |= {name: inner[name] for name in names}
+            for _ in self.evaluate.loop(loop.children, self.scope):
                 self._run(item.body)
         elif word in _OPENERS:
             branch: _Item | None = item
@@ -235,9 +233,3 @@ class _Expander:
                     raise MacroError(f"the includes form a cycle: {cycle}. Remove one of them.")
                 return path
         raise MacroError(f'the included file "{name}" was not found. Put it beside the model file.')
-
-
-def _loop_names(loop: Syntax) -> list[Syntax]:
-    """The names before the loop's `in`."""
-    heads = [tree for tree in loop.iter_subtrees_topdown() if tree.data == "member"]
-    return list(heads[0].children[0].find_data("name")) if heads else []

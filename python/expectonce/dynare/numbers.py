@@ -146,7 +146,7 @@ class Numbers:
                     r"[\[{':]|\.[*/^]|\)\.", right.text
                 ):
                     raise
-            # Where MATLAB would replace a parameter's value, the earlier one stands, with a warning.
+            # Where MATLAB would replace a parameter, the earlier value stands, with a warning.
             if isinstance(value, Missing) and name in self.parameters and name in self.values:
                 self._set(name, self.values[name], statement)
             else:
@@ -174,12 +174,13 @@ class Numbers:
         zero = lift(self.model._declared.graph, 0.0)
         values = self.values | dict.fromkeys(variables, zero) | self.starts
         for line in block.body:
-            name, *_, tree = line.parse("assignment").children
+            first, *_, tree = line.parse("assignment").children
+            name = str(first)
             if name not in self.outline.symbols:
                 raise line.place.error(f'"{name}" is not declared. Declare it with var or varexo.')
-            value = values[str(name)] = self._evaluate(line, tree, values)
+            value = values[name] = self._evaluate(line, tree, values)
             if name in variables and isinstance(value, Expression):
-                self.starts[str(name)] = value
+                self.starts[name] = value
             elif name in variables and self.outline.symbols[name].kind != "var":
                 self.require(f'the value of "{name}"', value)
 
@@ -204,20 +205,19 @@ class Numbers:
                 raise line.place.error(
                     f"{value.reason}. Declare it, or assign it on an earlier line."
                 )
+            start = guess if isinstance(guess, Expression) else zero + 0.5
             self.claims_steady_state &= isinstance(value, Expression)
             for name in map(str, names):
-                values[name], rough[name] = (
-                    value,
-                    guess if isinstance(guess, Expression) else zero + 0.5,
-                )
+                values[name], rough[name] = value, start
                 if name in self.parameters:
                     self._set(name, value, line)
                     values[name] = self.values[name]
                     if isinstance(values[name], Expression):
                         rough[name] = values[name]
-                elif name in variables and isinstance(start := rough[name], Expression):
-                    if isinstance(value, Expression) or name not in self.starts:
-                        self.starts[name] = start
+                elif name in variables and (
+                    isinstance(value, Expression) or name not in self.starts
+                ):
+                    self.starts[name] = start
 
     def _shocks(self, block: Statement) -> None:
         if re.search("surprise|learnt_in|heterogeneity", block.text, re.IGNORECASE):

@@ -105,7 +105,8 @@ def outline(path: Path, lines: list[Line]) -> Outline:
             )
         elif statement.kind in _UNSUPPORTED:
             raise statement.place.error(
-                f"{statement.kind} is not supported. Make the change in the declarations and the model block."
+                f"{statement.kind} is not supported. Make the change in the declarations and the "
+                "model block."
             )
         else:
             statements.append(statement)
@@ -161,7 +162,8 @@ def _declare(result: Outline, statement: Statement) -> list[str]:
     if "log" in shared:
         del shared["log"]  # It only asks Dynare to approximate in logs.
     names = []
-    for name, *extras in (part.children for part in parts if part.data == "symbol"):
+    symbols: list[list[Any]] = [part.children for part in parts if part.data == "symbol"]
+    for name, *extras in symbols:
         place, earlier = statement.place_of(name.start_pos), result.symbols.get(name)
         if name.lower() in DECLARATIONS or name.lower() == "model":
             raise place.error(f'syntax error at "{name}". Add a semicolon before it.')

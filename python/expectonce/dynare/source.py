@@ -63,7 +63,7 @@ def read_lines(path: Path) -> list[Line]:
 
 
 def decode(data: bytes) -> str:
-    """Dynare's own syntax is ASCII, so a wrong guess at a legacy code page can alter only labels."""
+    """Dynare's syntax is ASCII, so a wrong guess at a legacy code page alters only labels."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")

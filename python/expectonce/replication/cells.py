@@ -94,9 +94,8 @@ class Ladder:
 def iteration_work(countries: int, degree: int, periods: int, nodes: int) -> float:
     """About how many seconds one iteration on a simulated path takes."""
     terms = math.comb(2 * countries + degree, degree)
-    return periods * (
-        (nodes + 3) * (6e-8 * countries + 1e-10 * terms * (countries + 2)) + 4e-12 * terms**2
-    )
+    per_evaluation = 2e-8 * countries + 5e-11 * terms * (countries + 2)
+    return periods * ((nodes + 8) * per_evaluation + 6e-12 * terms**2)
 
 
 def accelerated_if_long(

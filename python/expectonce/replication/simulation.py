@@ -96,7 +96,8 @@ def _value() -> Iterator[Cell]:
 
 _PEA_NOTE = (
     "Errors on three spheres about the steady state and at 100 simulated points. m is the den "
-    "Haan-Marcet statistic on a fresh path, with 15, 91 and 231 degrees of freedom for N = 2, 6, 10."
+    "Haan-Marcet statistic on a fresh path, with 15, 91 and 231 degrees of freedom for "
+    "N = 2, 6, 10."
 )
 TABLES = {
     f"pea-{number}": PaperTable(

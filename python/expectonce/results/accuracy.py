@@ -39,7 +39,7 @@ class Accuracy(Tabular):
         if rule is not None and not isinstance(rule, Rule):
             raise ModelError(f"integration is {rule!r}; give a rule such as GaussHermite(10).")
         layout, machine = solved.layout, context()
-        nodes = rule and rule._standard(solved.model.shocks.root.shape[1])
+        nodes = rule._standard(solved.model.shocks.root.shape[1]) if rule else None
         errors = solved.errors(at, machine, nodes)
         forward = errors[:, layout.intertemporal] if layout.intertemporal else errors
         self.mean, self.max = float(_log10(forward.mean())), float(_log10(forward.max()))
@@ -159,7 +159,8 @@ def den_haan_marcet(
     instruments = Hermite(degree, terms="complete" if cross_terms else "no-cross").design(states)
     if instruments.shape[1] * 2 > periods:
         raise ModelError(
-            f"the test has {instruments.shape[1]} instruments for {periods} periods. Raise periods, "
+            f"the test has {instruments.shape[1]} instruments for {periods} periods. "
+            "Raise periods, "
             "or use degree=1 or cross_terms=False."
         )
     rows = []

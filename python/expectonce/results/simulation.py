@@ -23,7 +23,7 @@ class UnknownNameError(ModelError, KeyError):
 
 
 class Paths(Tabular, Mapping[str, Array]):
-    """Arrays by name: periods on axis 0, then paths if there are several, then a vector's entries."""
+    """Arrays by name. The axes are periods, then paths if several, then a vector's entries."""
 
     def __init__(self, fields: Sequence[Field], values: Array) -> None:
         self._fields, self._values = {field.name: field for field in fields}, values
@@ -50,7 +50,7 @@ class Paths(Tabular, Mapping[str, Array]):
         values = self._values[..., list(columns.values())]
         if len(shape) == 2:
             return Table(range(shape[0]), columns, values, "period")
-        periods, paths = np.indices(shape[:2])
+        periods, paths = np.meshgrid(range(shape[0]), range(shape[1]), indexing="ij")
         values = np.concatenate([paths[..., None], values], axis=-1)
         return Table(periods.ravel().tolist(), ["path", *columns], values, "period")
 

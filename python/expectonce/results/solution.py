@@ -31,6 +31,7 @@ from .moments import Moments
 from .solved import EXACT, Solved, reference_values
 from .states import state_rows, warn_if_outside
 from .table import Table, Tabular, value_table
+from .welfare import Reward
 
 
 @dataclass(frozen=True, eq=False)
@@ -319,7 +320,7 @@ class Solution(Tabular):
     def _discounted(
         self,
         key: Any,
-        reward: welfare.Reward,
+        reward: Reward,
         discount: float,
         states: Mapping[str, Any] | None,
         more: dict[str, Any],

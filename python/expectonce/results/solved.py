@@ -118,8 +118,10 @@ class Solved:
     def rule(self) -> _core.LinearRule:
         """The linear rule for the core; a flat one if the model has none."""
         program, none = self.model.program, np.zeros((0, 0))
-        if self.linear:
-            return _core.LinearRule(*vars(self.linear).values(), none, none)
+        if own := self.linear:
+            return _core.LinearRule(
+                own.choice, own.expectation, own.slope, own.transition, none, none
+            )
         flat = np.zeros((len(self.model.economy.expectation), program.states))
         response = np.zeros((len(program.in_logs), program.states))
         return _core.LinearRule(response, flat, flat[:, : program.endogenous], none, none, none)
@@ -129,7 +131,8 @@ class Solved:
         """The steady state as a row of states, with the chain at the value nearest its mean."""
         shocks, row = self.model.shocks, np.append(self.model.economy.state, 0.0)
         gaps = shocks.values - shocks.stationary @ shocks.values
-        return self.with_regimes(row[None], np.array([(gaps**2).sum(1).argmin()]))[0]
+        self.with_regimes(row[None], np.array([(gaps**2).sum(1).argmin()]))
+        return row
 
     @cached_property
     def persistence(self) -> float:

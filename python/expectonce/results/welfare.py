@@ -13,7 +13,7 @@ from .._checks import Array, finite_array
 from .._errors import ConvergenceError, ModelError
 from .._machine import context
 from .simulation import scalar_columns
-from .solved import EXACT, Solved
+from .solved import EXACT, Region, Solved
 
 # Gives the reward at each point from the table of reports there.
 Reward = Callable[[Array], Array]
@@ -39,9 +39,9 @@ def reward_from(solved: Solved, reward: Any) -> Reward:
 
 def continuation(solved: Solved, reward: Reward, discount: float) -> _core.Approximation:
     """Next period's expected value, as a function of today's state and choice."""
-    economy, machine, region = solved.model.economy, context(), solved.region
+    economy, machine, region = solved.model.economy, context(), _region_for(solved, reward)
     basis = solved.forecast.basis if solved.forecast else None
-    if isinstance(basis, _core.Spline):
+    if isinstance(basis, _core.Spline) and region is solved.region:
         points = np.tile(solved.steady_row, (basis.size, 1))
         points[:, basis.columns] = basis.points()
         basis = _core.Spline(basis.columns, basis.knots, True)
@@ -63,7 +63,6 @@ def continuation(solved: Solved, reward: Reward, discount: float) -> _core.Appro
     states = economy.for_each_regime(points)
     at = solved.require_solved(solved.policy(states, EXACT, machine))
     rewards = finite_array("the reward", reward(solved.reports(at, machine)))
-    _require_basis_states(solved, at, reward, rewards)
 
     tolerance = 1e-13 if isinstance(basis, _core.Polynomial) else 1e-11
     iteration = _core.IterationOptions(tolerance, 20_000, 1.0, 1, 40, 0)
@@ -80,21 +79,23 @@ def continuation(solved: Solved, reward: Reward, discount: float) -> _core.Appro
     return result.forecast
 
 
-def _require_basis_states(
-    solved: Solved, at: _core.Decisions, reward: Reward, rewards: Array
-) -> None:
-    """A value can only be fitted in the states that the solution's region covers."""
-    fields = [f for f in solved.layout.inputs.values() if f.role != "chain"]
-    columns = [c for f in fields for c in range(f.start, f.columns.stop)]
-    outside = sorted(set(columns) - set(solved.region.columns))
-    if not outside:
-        return
-    moved = at.states[:32].copy()
-    moved[:, outside] += 1e-3
-    again = solved.reports(solved.policy(moved, EXACT, context()), context())
-    if not np.allclose(reward(again), rewards[:32], rtol=1e-9, atol=1e-12):
-        names = [solved.layout.state_labels[column] for column in outside]
-        raise ModelError(
-            f"the reward depends on a state among {names}, which no expectation of the model "
-            "depends on. Add welfare to the model instead: v == reward + discount * eo.E(v.next)."
-        )
+def _region_for(solved: Solved, reward: Reward) -> Region:
+    """The solution's region, or one over every state if the reward depends on one outside it."""
+    model, region, machine = solved.model, solved.region, context()
+    count = model.program.endogenous + len(model.shocks.mean)
+    outside = sorted(set(range(count)) - set(region.columns))
+    if not outside or solved.linear is None:
+        return region
+    states = _core.sample_region(model.economy, region.core, 32, 1.0, 0)
+    solved.with_regimes(states, np.arange(32) % model.shocks.regimes)
+    moved = states.copy()
+    moved[:, outside] += 1e-2 * np.random.default_rng(0).random((32, len(outside)))
+    before, after = (
+        reward(solved.reports(solved.policy(s, EXACT, machine), machine)) for s in (states, moved)
+    )
+    if np.allclose(before, after, rtol=1e-10, atol=1e-13):
+        return region
+    rule = _core.find_linear_rule(model.economy, solved.linear.slope, machine)
+    assert rule is not None
+    wider = _core.ergodic_region(model.economy, rule, range(count))
+    return Region(list(range(count)), wider.centre, wider.covariance)

@@ -39,7 +39,7 @@ class _Search:
         self.job, self.options = job, job.options
         self.original, self.rule = job.first_order(calibration)
         self.domain = self.original
-        self.previous = self.options.initial and self.options.initial._solved
+        self.previous = job.initial
         self.logarithmic = False
         self.best: Fit | None = None
         base = self.original.base
@@ -56,9 +56,9 @@ class _Search:
             return self._given_degree(self.options.degree)
         self._polynomials()
         free = basis is None and self.options.grid is None and self.options.regression is None
-        if free and 0 < self.dimensions <= (3 if self.kinks else 2) and not self._done():
-            if not self._splines(Cubic()):
-                self._splines(PiecewiseLinear())
+        suits = free and 0 < self.dimensions <= (3 if self.kinks else 2)
+        if suits and not self._done() and not self._splines(Cubic()):
+            self._splines(PiecewiseLinear())
         assert self.best is not None
         return self.best
 

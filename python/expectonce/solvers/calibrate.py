@@ -152,7 +152,8 @@ def calibrate(
     found = parameters(result.x)
     if not result.success:
         raise ConvergenceError(
-            f"the calibration did not converge: {result.message} Narrow the bounds, or start closer.",
+            f"the calibration did not converge: {result.message} Narrow the bounds, or "
+            "start closer.",
             "max_iterations",
             (),
             found,
@@ -161,7 +162,8 @@ def calibrate(
         name for name, x in zip(bounds, result.x, strict=True) if not 1e-6 < x < 1 - 1e-6
     ]:
         warn(
-            f"the calibration stopped at the bound of {listing(pinned)}, so the targets may be missed. Widen it."
+            f"the calibration stopped at the bound of {listing(pinned)}, so the targets may be "
+            "missed. Widen it."
         )
     calibrated = model.with_parameters(**found)
     solution = solve(calibrated, **options)

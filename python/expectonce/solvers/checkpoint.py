@@ -34,7 +34,8 @@ class Checkpoint:
                 file.write(b"Finished points of an expectonce sweep. Delete them to start again.\n")
         except OSError as error:
             raise FileError(
-                f'cannot use "{folder}" for checkpoints: {error.strerror}. Give a folder that can be written to.'
+                f'cannot use "{folder}" for checkpoints: {error.strerror}. Give a folder that can '
+                "be written to."
             ) from error
         settings = {
             name: v for name, v in options.items() if name not in ("threads", "progress", "initial")

@@ -144,7 +144,7 @@ class Domain:
         if not isinstance(named, Mapping):
             raise ModelError(f"{what} must be a dict by state: {listing(f.name for f in fields)}.")
         labels = [f.name for f in fields] + [label for f in fields for label in f.labels]
-        found = {}
+        found: dict[int, Any] = {}
         for name, value in named.items():
             if name not in labels:
                 raise unknown(f"state in {what}", name, dict.fromkeys(labels))
@@ -222,7 +222,8 @@ class Domain:
         if dimensions > 3:
             raise ModelError(
                 f"a spline takes at most 3 continuous states, and expectations here depend on "
-                f"{dimensions}: {listing(layout.state_labels[c] for c in self.columns)}. Use a polynomial."
+                f"{dimensions}: {listing(layout.state_labels[c] for c in self.columns)}. Use "
+                "a polynomial."
             )
         given: dict[int, Any] = {}
         if isinstance(basis.knots, Mapping):

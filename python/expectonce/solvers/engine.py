@@ -66,7 +66,7 @@ def fit_polynomial(
             (80, 12) if precondition else (1000 if options.acceleration is None else 100_000, 30)
         )
         iteration = options.iteration(1e-14, most, 1.0, "anderson", patience)
-        regression = options.regression and options.regression._build()
+        regression = options.regression._build() if options.regression else None
         problem = _core.Problem(
             base.model.economy, rule, basis, start, integration, regression, iteration
         )

@@ -178,7 +178,8 @@ class _Market:
             assert self.savers is not None
             piled = " ".join(piling_warning(self.savers, "Raise top."))
             raise ConvergenceError(
-                f'the market does not clear for "{name}" between {low:g} and {high:g}: the left side '
+                f'the market does not clear for "{name}" between {low:g} and {high:g}: '
+                "the left side "
                 f"of the condition is {'above' if below > 0 else 'below'} the right at both ends. "
                 f"Widen the bracket. {piled}".strip(),
                 "diverged",
@@ -198,7 +199,8 @@ class _Market:
         if abs(value) < 1e-4:
             return price
         raise ConvergenceError(
-            f'the excess supply jumps across zero at "{name}" = {price:.8g}, so the market does not '
+            f'the excess supply jumps across zero at "{name}" = {price:.8g}, so the '
+            "market does not "
             "clear. Use more points, or check that the households face some risk.",
             "max_iterations",
         )

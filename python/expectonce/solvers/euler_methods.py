@@ -48,11 +48,9 @@ def solve_by_state(stage: Stage, *, moving_bounds: bool = False) -> Fit:
     elif base.has_kinks or not (values > 0).all():
         how = _SOLVE
     else:
-        how = (
-            _SOLVE
-            if method == "euler-k" and not stage.stretches and _is_regular(model, stage)
-            else _IN_PLACE
-        )
+        pointwise = stage.basis.size == len(values) // model.shocks.regimes  # nothing smooths it
+        solves = (pointwise or method == "euler-k") and not stage.stretches
+        how = _SOLVE if solves and _is_regular(model, stage) else _IN_PLACE
     form = job.compiled.form(state_form, how == _IN_PLACE)
     ruled, update = model.with_program(form.ruled), model.with_program(form.update).economy
     if base.linear and not _is_regular(ruled, stage):

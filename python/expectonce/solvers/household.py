@@ -159,7 +159,8 @@ def _first_choices(job: Job, base: Solved, states: Array, grid: Array) -> Array:
             return at.choices
     raise ConvergenceError(
         f"the household has no feasible choice at {base.layout.describe(states[failed.argmax()])}, "
-        "even if it borrows to the limit. Tighten the limit so that the lowest income can service it."
+        "even if it borrows to the limit. Tighten the limit so that the lowest income "
+        "can service it."
     )
 
 

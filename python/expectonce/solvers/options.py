@@ -87,7 +87,8 @@ class Options:
             for name in ("degree", "grid", "regression"):
                 if getattr(self, name) is not None:
                     raise ModelError(
-                        f"{name} does not apply to a spline, which is fitted at its knots; leave it out."
+                        f"{name} does not apply to a spline, which is fitted at its knots; "
+                        "leave it out."
                     )
         if isinstance(basis, _Polynomial):
             own = basis.degree if isinstance(basis.terms, str) else max(map(sum, basis.terms))

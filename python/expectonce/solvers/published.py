@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array
-from .._errors import ModelError
+from .._errors import ConvergenceError, ModelError
 from .._machine import require_memory
 from ..bases import Ordinary, _Polynomial, _Spline
 from ..grids import Ergodic, Grid, Simulated, Tensor
@@ -85,6 +86,7 @@ class Stage:
     stretches: int = 0
     realised: Array | None = None  # the standard shock that follows each point of a path
     watch_coefficients: bool = False
+    acceleration: str = "none"  # unless the user says otherwise
 
     def problem(self, economy: _core.Economy, *, nested: bool = False) -> _core.Problem:
         """With ``nested``, expectations are by quadrature over next period's own choices."""
@@ -95,7 +97,9 @@ class Stage:
         integration = (
             self._nodes() if nested else self.job.integration(self.base, settings.integration)
         )
-        iteration = options.iteration(settings.tol, 200_000, settings.damping, "none", 300)
+        iteration = options.iteration(
+            settings.tol, 50_000, settings.damping, self.acceleration, 300
+        )
         # The core's own least squares is OLS with the factor kept while the points barely move.
         built = None if isinstance(regression, OLS) else regression._build()
         problem = _core.Problem(
@@ -136,7 +140,25 @@ class Stage:
         return Fit(solved, result, text, degree)
 
 
-Method = Callable[[Stage], Fit]
+def with_fallbacks(method: Callable[[Stage], Fit]) -> Callable[[Stage], Fit]:
+    """A paper's damping suits the paper's model. Where it diverges on another, and the user has
+    not chosen, the same fixed point is sought with more damping and then with acceleration."""
+
+    def run(stage: Stage) -> Fit:
+        options, settings = stage.job.options, stage.settings
+        try:
+            return method(stage)
+        except ConvergenceError as error:
+            chosen = options.damping or options.acceleration or options.max_iterations
+            if chosen or error.reason == "max_iterations" or len(error.history) == 1:
+                raise
+            gentler = settings._replace(damping=settings.damping / 5, tol=settings.tol / 5)
+            for acceleration in ("none", "anderson"):
+                with contextlib.suppress(ConvergenceError):
+                    return method(replace(stage, settings=gentler, acceleration=acceleration))
+            raise
+
+    return run
 
 
 def stage(

@@ -49,6 +49,10 @@ class Job:
     machine: _core.Context
     progress: Progress
 
+    @property
+    def initial(self) -> Solved | None:
+        return self.options.initial._solved if self.options.initial else None
+
     def solved(self, calibration: Calibration, linear: Linear | None, region: Region) -> Solved:
         """A solution that still lacks its forecast."""
         compiled, discount = self.compiled, None
@@ -84,10 +88,12 @@ class Job:
                 "MonteCarlo(1) is the realised shock, which only methods that do not fit the "
                 'integrand can use. Choose method="gssa" or "pea", or take more draws.'
             )
-        return _core.Integration(chosen is not rule, rule and rule._standard(shocks), NO_DRAWS)
+        return _core.Integration(
+            chosen is not rule, rule._standard(shocks) if rule else None, NO_DRAWS
+        )
 
     def start(self, base: Solved, states: Array, previous: Solved | None) -> _core.Decisions:
-        """First choices at ``states``: the linear rule's, plus what ``previous`` adds to its own."""
+        """First choices: the linear rule's, plus what ``previous`` adds to its own."""
         at = base.policy(states, EXACT, self.machine)
         if previous is None or previous.linear is None:
             return at
@@ -119,7 +125,7 @@ class Job:
             problem = f"it reached max_iterations={len(history)} at a distance of {distance}"
             cure = "Raise max_iterations or tol, or change damping or acceleration."
         elif reason == "diverged":
-            problem = f"it diverged or stalled after {len(history)} iterations, at a distance of {distance}"
+            problem = f"it diverged or stalled at iteration {len(history)}, at distance {distance}"
             cure = "Try a lower damping, a lower degree or smaller shocks."
         else:
             problem = f"values stopped being finite at iteration {len(history)}"

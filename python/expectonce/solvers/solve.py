@@ -6,6 +6,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from .._errors import AccuracyWarning, ConvergenceError, ModelError, SteadyStateError, warn
@@ -25,7 +26,7 @@ from .euler_methods import solve_by_integrand, solve_by_state
 from .household import HOUSEHOLD_METHODS, borrowing_limit, solve_household
 from .options import Options
 from .progress import Progress
-from .published import stage
+from .published import stage, with_fallbacks
 from .setup import Fit, Job
 from .steady_state import at_guess, at_steady_state
 from .value_methods import solve_by_value
@@ -148,7 +149,8 @@ def _dispatch(job: Job) -> tuple[Fit, list[str]]:
     if options.method == "auto" and (fit.escapes or poor):
         raise ConvergenceError(
             "no solution was found with shocks this large: the best attempt fails in the tails of "
-            f"its own ergodic set, with a mean Euler error of {fit.error:.1g}. The model may have no "
+            f"its own ergodic set, with a mean Euler error of {fit.error:.1g}. The model "
+            "may have no "
             "stationary solution: reduce the shocks or their persistence.",
             "diverged",
             fit.result.history,
@@ -162,23 +164,17 @@ def _solve_as_published(job: Job, model: Calibration) -> Fit:
     domain, rule = job.first_order(model)
     if not domain.columns:
         raise NotApplicable("its expectations depend on no continuous state")
-    run = (
-        solve_by_value
-        if method in _VALUE_METHODS
-        else solve_by_integrand
-        if method == "euler-q"
-        else solve_by_state
-    )
-    previous = options.initial and options.initial._solved
+    own = solve_by_integrand if method == "euler-q" else solve_by_state
+    run = with_fallbacks(solve_by_value if method in _VALUE_METHODS else own)
+    previous = job.initial
     if method == "pea":
         # The first order is found within moving bounds, and starts the second.
         degree = options.degree or 2
         listed = not isinstance(getattr(options.basis, "terms", ""), str)
-        fit = solve_by_state(
-            stage(job, domain, rule, degree if listed else 1, previous), moving_bounds=True
-        )
+        bounded = with_fallbacks(partial(solve_by_state, moving_bounds=True))
+        fit = bounded(stage(job, domain, rule, degree if listed else 1, previous))
         if degree > 1 and not listed:
-            fit = solve_by_state(stage(job, domain, rule, degree, fit.solved))
+            fit = run(stage(job, domain, rule, degree, fit.solved))
     elif _has_fixed_basis(options):
         fit = run(stage(job, domain, rule, options.degree, previous))
     else:
@@ -215,11 +211,13 @@ def _accuracy_warning(job: Job, fit: Fit) -> list[str]:
         return []
     if fixed:
         return [
-            f"the solution's mean Euler error is about {fit.error:.1g}. Use a larger basis or a finer tol."
+            f"the solution's mean Euler error is about {fit.error:.1g}. Use a larger basis or "
+            "a finer tol."
         ]
     return [
         f"the mean Euler error is about {fit.error:.1g}, above accuracy={job.options.accuracy:g}; "
-        f"the best basis was {fit.basis}. Ask for less accuracy, or give degree= or basis= to go further."
+        f"the best basis was {fit.basis}. Ask for less accuracy, or give degree= or basis= "
+        "to go further."
     ]
 
 

@@ -120,7 +120,8 @@ def _failure(
     if not np.isfinite(errors).all():
         reason = explain_not_finite(compiled, model._lookup, state, choice)
         return SteadyStateError(
-            f"no steady state was found: at the starting values, {reason or 'the equations overflow'}. "
+            "no steady state was found: at the starting values, "
+            f"{reason or 'the equations overflow'}. "
             "Give a guess at which it is finite, or declare the variable positive."
         )
     names = compiled.layout.equations
@@ -130,7 +131,8 @@ def _failure(
     if given:
         return SteadyStateError(
             f"no steady state has the values given for {listing(given)}. These equations keep a "
-            f"relative error: {worst}. Correct the values, or pass them as guess= to have them solved for."
+            f"relative error: {worst}. Correct the values, or pass them as guess= to have "
+            "them solved for."
         )
     return SteadyStateError(
         f"no steady state was found. These equations keep a relative error: {worst}. Check them "

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,7 @@ def sweep(
     settings = Options(**{"threads": 1, "progress": False, **options})
     sets = _checked(model, parameter_sets, measure)
     folder = None if checkpoint is None else Checkpoint(checkpoint, model, measure, options)
-    points: list[Point] = [(each, folder and folder.path(each)) for each in sets]
+    points: list[Point] = [(each, folder.path(each) if folder else None) for each in sets]
     outcomes = {
         i: found for i, (_, path) in enumerate(points) if path and (found := read_point(path))
     }
@@ -91,14 +92,18 @@ def sweep(
             executor = executor.get_executor(pure=False)
         if not hasattr(executor, "submit"):
             raise ModelError(
-                f"executor is {executor!r:.60}; give a concurrent.futures executor or a Dask client."
+                f"executor is {executor!r:.60}; give a concurrent.futures executor or a "
+                "Dask client."
             )
-        outcomes |= _gather(executor, (model, measure, settings, stop), points, runs)
+        outcomes |= _gather(
+            executor, partial(_solve_run, model, measure, settings, stop), points, runs
+        )
 
     records = [Record(each, *outcomes[i]) for i, each in enumerate(sets)]
     if doubtful := [record for record in records if record.warning]:
         warn(
-            f"{len(doubtful)} of {len(records)} points have a .warning, such as {doubtful[0].parameters}: {doubtful[0].warning}",
+            f"{len(doubtful)} of {len(records)} points have a .warning, such as "
+            f"{doubtful[0].parameters}: {doubtful[0].warning}",
             AccuracyWarning,
         )
     return records
@@ -110,7 +115,7 @@ def _checked(model: Model, parameter_sets: Any, measure: Any) -> list[dict[str, 
             "sweep takes a model, a list of dicts of parameters, and a function of a solution."
         )
     compile_model(model)
-    sets = list(parameter_sets) if isinstance(parameter_sets, Iterable) else [None]
+    sets: list[Any] = list(parameter_sets) if isinstance(parameter_sets, Iterable) else [None]
     if not all(isinstance(each, Mapping) for each in sets):
         raise ModelError(
             'parameter_sets must be a list of dicts, such as [{"gamma": 1}, {"gamma": 2}].'
@@ -143,14 +148,17 @@ def _neighbourly_order(model: Model, sets: list[dict[str, Any]]) -> list[int]:
 
 
 def _gather(
-    executor: Executor, study: tuple[Any, ...], points: list[Point], runs: list[list[int]]
+    executor: Executor,
+    task: Callable[[list[Point]], list[Outcome]],
+    points: list[Point],
+    runs: list[list[int]],
 ) -> dict[int, Outcome]:
     outcomes: dict[int, Outcome] = {}
     pending: dict[Future[list[Outcome]], list[int]] = {}
 
     def submit(run: list[int]) -> None:
         try:
-            pending[executor.submit(_solve_run, *study, [points[i] for i in run])] = run
+            pending[executor.submit(task, [points[i] for i in run])] = run
         except Exception as error:  # The executor is broken or closed.
             outcomes.update(dict.fromkeys(run, (None, error, None)))
 

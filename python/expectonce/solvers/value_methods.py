@@ -37,8 +37,17 @@ def solve_by_value(stage: Stage) -> Fit:
     ):
         raise NotApplicable(needs)
 
-    problem = replace(stage, rule=rule).problem(iterated.economy)
     count = model.program.endogenous
+    if timing == SHOCKS_ON:
+        # Next period's states are fixed where the first guess takes the grid, so that today's,
+        # which are solved for, come out near the grid.
+        states, choices = stage.start.states.copy(), stage.start.choices.copy()
+        states[:, :count], choices[:, :count] = (
+            stage.start.choices[:, :count],
+            stage.start.states[:, :count],
+        )
+        stage = replace(stage, start=_core.Decisions(states, choices, stage.start.expectations))
+    problem = replace(stage, rule=rule).problem(iterated.economy)
     if method == "value-simulation":
         steady, in_logs = model.reference[:count], np.array(model.program.in_logs[:count])
         ends = [

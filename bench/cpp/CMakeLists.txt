@@ -1,0 +1,6 @@
+foreach(name parts solves)
+  add_executable(bench_${name} ${name}.cpp)
+  target_include_directories(bench_${name} PRIVATE ${PROJECT_SOURCE_DIR}/tests/cpp)
+  target_link_libraries(bench_${name} PRIVATE expectonce)
+  expectonce_warnings(bench_${name})
+endforeach()

@@ -1,0 +1,5 @@
+add_executable(core_tests main.cpp parts.cpp solvers.cpp)
+set_target_properties(core_tests PROPERTIES UNITY_BUILD ${EXPECTONCE_UNITY})
+target_link_libraries(core_tests PRIVATE expectonce)
+expectonce_warnings(core_tests)
+add_test(NAME core COMMAND core_tests)

@@ -1,0 +1,152 @@
+#include <Eigen/LU>
+
+#include "basis/spline.hpp"
+#include "check.hpp"
+#include "iteration/fixed_point.hpp"
+#include "regression/fitter.hpp"
+#include "solvers/region.hpp"
+#include "solvers/savings_chain.hpp"
+#include "support/elementary.hpp"
+#include "tape/value.hpp"
+
+using namespace expectonce;
+
+TEST(exp_and_log_match_the_standard_library_and_pass_on_special_values) {
+  const Vector x = Vector::LinSpaced(10'001, -700, 700);
+  Vector grown = x;
+  exponentiate(grown);
+  Vector shrunk = grown;
+  take_logarithms(shrunk);
+  for (Index i = 0; i < x.size(); ++i) {
+    check_near(grown[i] / std::exp(x[i]), 1, 5e-16);
+    check_near(shrunk[i], std::log(grown[i]), 5e-16 * std::abs(x[i]));
+  }
+  Vector up{{kNaN, kInfinity, -kInfinity, 800, -800}}, down{{kNaN, kInfinity, 0, -1, 1}};
+  exponentiate(up);
+  take_logarithms(down);
+  check(std::isnan(up[0]) && up[1] == kInfinity && up[2] == 0 && up[3] == kInfinity && up[4] == 0);
+  check(std::isnan(down[0]) && down[1] == kInfinity && down[2] == -kInfinity &&
+        std::isnan(down[3]) && down[4] == 0);
+}
+
+TEST(the_block_product_is_eigens_for_every_shape_of_tile) {
+  for (int count : {1, 9, 24, 32}) {
+    for (Index columns = 1; columns <= 11; ++columns) {
+      const Lanes in = Lanes::Random(kLanes, 170);
+      const Matrix right = Matrix::Random(170, columns);
+      Lanes out = Lanes::Zero(kLanes, columns);
+      multiply(in, right, count, out);
+      check_near(largest((out - in * right).topRows(count)), 0, 1e-12);
+    }
+  }
+}
+
+TEST(a_tape_gives_a_value_and_its_derivative) {
+  Graph graph;
+  const Value x{&graph, graph.input(Op::choice, 0)}, a{&graph, graph.input(Op::parameter, 0)};
+  const Value y = pow(x, a) * log(1.0 + x) + maximum(x, 0.1);
+  const Tape tape(graph, {y.node, differentiate(graph, {y.node}, Op::choice).at(0).node});
+  Machine machine(tape, Vector::Constant(1, 1.5));
+  Block block(0, 1, 0);
+  block.choice.setConstant(4);
+  machine.run(block);
+  check_near(machine.first_lane()[0], 8 * std::log(5) + 4, 1e-13);
+  check_near(machine.first_lane()[1], 3 * std::log(5) + 1.6 + 1, 1e-13);
+}
+
+TEST(a_graph_that_points_ahead_is_refused) {
+  check_throws<std::invalid_argument>([] { Graph({{Op::exp, 0}}); });
+}
+
+TEST(the_expectation_map_equals_quadrature) {
+  const Matrix root{{0.3, 0}, {0.1, 0.2}};
+  const auto basis = hermite_basis({{0, 1}, Vector::Zero(2), Matrix{{1, 0.5}, {0.5, 2}}}, 6);
+  const Matrix b = Matrix::Random(basis->size(), 1), state{{0.4, -0.7, 0}};
+  const Quadrature rule = gauss_hermite(2, 4);
+  Matrix nodes = state.replicate(16, 1);
+  nodes.leftCols(2) += rule.nodes * root.transpose();
+  check_near(basis->values(state, basis->expectation(root, nullptr, {}) * b, 1, {})(0, 0),
+             rule.weights.dot(basis->values(nodes, b, 1, {}).col(0)), 1e-11);
+}
+
+TEST(a_cubic_splines_expectation_of_a_square_adds_the_variance) {
+  const Spline spline({0, 1}, {Vector::LinSpaced(3, 0, 1), Vector::LinSpaced(9, -4, 4)}, true);
+  const Matrix squares = spline.points().col(1).cwiseAbs2();
+  const Matrix expected = spline.expectation(Matrix{{0}, {0.5}}, nullptr, {}) * squares;
+  check_near(spline.values(Matrix{{0.3, 1.0, 0}}, expected, 1, {})(0, 0), 1.25, 1e-12);
+}
+
+TEST(every_least_squares_recovers_exact_coefficients_on_threads) {
+  const Context context{3};
+  const auto basis = hermite_basis(
+      {{0, 1, 2, 3, 4, 5, 6, 7, 8, 9}, Vector::Zero(10), Matrix::Identity(10, 10) / 3}, 3);
+  Matrix states = Matrix::Random(700, 11);
+  states.col(10).setZero();
+  const Matrix b = Matrix::Random(basis->size(), 17), values = basis->design(states) * b;
+  for (const auto& regression :
+       {cholesky_regression(), qr_regression(), std::shared_ptr<Regression>()}) {
+    const auto fitter = make_fitter(*basis, regression, context);
+    fitter->set_points(states);
+    Matrix fit = 0 * b;
+    for (int step = 0; step < 4; ++step) fit = fitter->fit(values, fit).coefficients;
+    check_near(largest(fit - b), 0, 1e-9);
+  }
+}
+
+TEST(the_svd_and_the_exponential_fit_recover_exact_coefficients) {
+  const Matrix design = Matrix::Random(60, 5), b = Matrix::Random(5, 2);
+  for (const auto& regression : {svd_regression(), exponential_regression()}) {
+    Matrix values = design * b;
+    if (regression->exponentiates()) exponentiate(values);
+    regression->factor(design, {});
+    check_near(largest(regression->solve(values, {}) - b), 0, 1e-9);
+  }
+}
+
+TEST(the_driver_finds_the_cosines_fixed_point_and_never_takes_nan_for_one) {
+  for (auto acceleration : {Acceleration::none, Acceleration::anderson, Acceleration::broyden}) {
+    Vector x = Vector::Zero(1);
+    const Step cosine = [](const Vector& at, Vector& image) {
+      image = at.array().cos();
+      return Progress{(image - at).norm()};
+    };
+    check(find_fixed_point(x, cosine, {1e-12, 200, 1, acceleration}, {}).status ==
+          Status::converged);
+    check_near(x[0], 0.7390851332151607, 1e-11);
+    const Step broken = [](const Vector&, Vector&) { return Progress{kNaN}; };
+    check(find_fixed_point(x, broken, {1e-12, 200, 1, acceleration}, {}).status ==
+          Status::not_finite);
+  }
+}
+
+TEST(an_exception_in_a_task_or_a_poll_stops_every_thread) {
+  const auto endless = [](Index task, const Thread&) {
+    if (task == 2) throw std::length_error("task");
+    while (!interrupted()) {
+    }
+  };
+  check_throws<std::length_error>([&] { parallel_for({3}, 9, 1e9, endless); });
+  const Context impatient{2, [polls = 0]() mutable {
+                            if (++polls > 3) throw std::range_error("poll");
+                          }};
+  check_throws<std::range_error>([&] { parallel_for(impatient, 2, 1e9, endless); });
+}
+
+TEST(the_savings_chain_agrees_with_its_dense_matrix) {
+  const Vector knots{{0, 1, 3}};
+  const Matrix savings{{0, 0.5}, {0.25, 2}, {1, 3}}, transition{{0.7, 0.3}, {0.4, 0.6}};
+  const Matrix lottery{{1, 0, 0},     {0.75, 0.25, 0}, {0, 1, 0},
+                       {0.5, 0.5, 0}, {0, 0.5, 0.5},   {0, 0, 1}};
+  Matrix dense(6, 6);
+  for (Index row = 0; row < 6; ++row) {
+    dense.row(row) << transition(row / 3, 0) * lottery.row(row),
+        transition(row / 3, 1) * lottery.row(row);
+  }
+  const Vector mass = SavingsChain(knots, savings, transition, {}, {}, {}).stationary().reshaped();
+  check_near(mass.sum(), 1, 1e-15);
+  check_near(largest(dense.transpose() * mass - mass), 0, 1e-15);
+  const Matrix flow = Matrix::Random(3, 2), survival = Matrix::Constant(3, 2, 0.9);
+  const Vector sum =
+      SavingsChain(knots, savings, transition, {}, survival, {}).accumulate(flow).reshaped();
+  check_near(largest(sum - flow.reshaped() - 0.9 * dense * sum), 0, 1e-14);
+}
