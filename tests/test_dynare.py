@@ -130,10 +130,7 @@ def test_spellings_of_one_model_have_one_solution(read, declare, capital, techno
 
 
 def test_variables_that_only_report_add_no_dimension(read):
-    extra = (
-        "growth = c/c(-1); lagged = log(k(-3)); surprise = A - A(-1); real = growth(+1)*0 + lagged;"
-    )
-    extra = extra.replace("growth(+1)*0 + ", "2*")
+    extra = "growth = c/c(-1); lagged = log(k(-3)); surprise = A - A(-1); real = 2*lagged;"
     text = GROWTH.format(
         declare="var growth lagged surprise real;",
         capital=LAGGED + extra,

@@ -118,10 +118,10 @@ def test_monte_carlo_is_far_worse_than_one_node_and_improves_with_draws():
     assert thirty < one - 0.2
 
 
-def test_pea_matches_its_papers_error():
-    solution = eo.solve(eo.models.jedc("A7", 2), "pea", grid=grids.Simulated(3000))
+def test_pea_is_as_accurate_as_its_paper():
+    solution = eo.solve(eo.models.jedc("A5", 2), "pea", grid=grids.Simulated(3000))
     assert "9 terms" in repr(solution)
-    assert mean_error(solution, economies.Jedc("A7", 2)) < np.log10(2e-4) + 0.4
+    assert mean_error(solution, economies.Jedc("A5", 2)) < np.log10(2e-4) + 0.4
 
 
 def test_the_value_function_by_simulation_has_its_papers_fifteen_terms():

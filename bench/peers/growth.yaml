@@ -8,7 +8,7 @@ definitions: |
   c[t] = A*exp(z[t])*k[t]^alpha - i[t]
 equations:
   arbitrage: |
-    1 - beta*c[t]/c[t+1]*(1 - delta + alpha*A*exp(z[t+1])*k[t+1]^(alpha-1))
+    1 - beta*c[t]/c[t+1]*(1 - delta + alpha*A*exp(z[t+1])*k[t+1]^(alpha-1)) | -inf <= i[t] <= inf
   transition: |
     z[t] = rho*z[t-1] + e[t]
     k[t] = (1-delta)*k[t-1] + i[t-1]
@@ -27,9 +27,8 @@ calibration:
 domain:
   z: [-0.2, 0.2]
   k: [0.7, 1.35]
-exogenous:
-  e: !UNormal
-    σ: sigma
+exogenous: !Normal
+  Sigma: [[sigma^2]]
 options:
   grid: !Cartesian
     orders: [50, 50]

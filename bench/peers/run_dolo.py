@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from dolo import improved_time_iteration, perturb, yaml_import
+from dolo import improved_time_iteration, yaml_import
 
 
 def load(knots):
@@ -18,8 +18,7 @@ def load(knots):
 
 
 def solve(model):
-    start = perturb(model).dr
-    return improved_time_iteration(model, dr0=start, tol=1e-12, verbose=False).dr
+    return improved_time_iteration(model, tol=1e-12, verbose=False).dr
 
 
 def measure(knots):

@@ -2,6 +2,7 @@
 #include "../basis/polynomial.hpp"
 #include "../basis/spline.hpp"
 #include "../regression/regression.hpp"
+#include "../support/dense.hpp"
 #include "bindings.hpp"
 
 namespace expectonce {
@@ -55,6 +56,16 @@ class PythonRegression final : public Regression {
 }  // namespace
 
 void bind_parts(py::module_& module) {
+  // In place of NumPy's own, whose threads go on spinning afterwards and hold up the core's.
+  module.def(
+      "product",
+      [](const Matrix& a, const Matrix& b) -> Matrix {
+        require(a.cols() == b.rows(), "the matrices do not multiply");
+        return a * b;
+      },
+      Unlocked());
+  module.def("whitening", whitening, Unlocked());
+
   bind_class<Quadrature>(module, "Quadrature")
       .def(py::init<Matrix, Vector>())
       .def_readonly("nodes", &Quadrature::nodes)

@@ -96,6 +96,7 @@ Outcome find_fixed_point(Vector& x, const Step& step, const IterationOptions& op
       continue;
     }
     if (iteration == 1) first_norm = norm;
+    if (!progress.may_stop) least_norm = kInfinity;
     since_least = norm < least_norm ? 0 : since_least + 1;
     least_norm = std::min(least_norm, norm);
     const bool close = progress.distance <= std::max(options.tolerance, progress.tolerance);

@@ -10,8 +10,9 @@ Matrix for_each_regime(const Economy& economy, const Matrix& points) {
   const Process& process = economy.process;
   const Index n = economy.system->states, count = points.rows(), width = process.values.cols();
   require(points.cols() == n + 1, "the points do not match the state");
-  Matrix states = points.replicate(process.regimes(), 1);
+  Matrix states(count * process.regimes(), n + 1);
   for (Index regime = 0; regime < process.regimes(); ++regime) {
+    states.middleRows(regime * count, count) = points;
     states.block(regime * count, n - width, count, width).rowwise() = process.values.row(regime);
     states.col(n).segment(regime * count, count).setConstant(static_cast<double>(regime));
   }

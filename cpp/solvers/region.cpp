@@ -37,12 +37,9 @@ Region ergodic_region(const Economy& economy, const LinearRule& rule, const Indi
 std::shared_ptr<Polynomial> hermite_basis(const Region& region, int degree) {
   const Index n = length(region.columns);
   require(has_shape(region.covariance, n, n), "the region's arrays do not agree in shape");
-  Matrix whitening = Matrix::Identity(n, n);
-  const Matrix root = cholesky(region.covariance);
-  root.triangularView<Eigen::Lower>().solveInPlace(whitening);
-  return std::make_shared<Polynomial>(
-      Family::hermite, complete_terms(n, degree),
-      Coordinates{region.columns, std::vector<bool>(n), region.centre, whitening});
+  return std::make_shared<Polynomial>(Family::hermite, complete_terms(n, degree),
+                                      Coordinates{region.columns, std::vector<bool>(n),
+                                                  region.centre, whitening(region.covariance)});
 }
 
 Matrix sample_region(const Economy& economy, const Region& region, Index count, double width,

@@ -21,10 +21,18 @@ Matrix inverse_if_regular(const Matrix& a) {
 }
 
 Matrix cholesky(const Matrix& a) {
+  require(a.rows() == a.cols(), "a covariance matrix is not square");
   if (a.size() == 0) return a;
   const Eigen::LLT<Matrix> factor(a);
   require(a.allFinite() && factor.info() == Eigen::Success, "a matrix is not positive definite");
   return factor.matrixL();
+}
+
+Matrix whitening(const Matrix& covariance) {
+  Matrix inverse = Matrix::Identity(covariance.rows(), covariance.rows());
+  const Matrix root = cholesky(covariance);
+  root.triangularView<Eigen::Lower>().solveInPlace(inverse);
+  return inverse;
 }
 
 bool is_stable(Matrix a) {

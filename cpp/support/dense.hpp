@@ -14,6 +14,9 @@ Matrix inverse_if_regular(const Matrix& a);
 // The lower Cholesky factor of a positive definite matrix.
 Matrix cholesky(const Matrix& a);
 
+// Its inverse, which takes a vector of that covariance to one of uncorrelated unit entries.
+Matrix whitening(const Matrix& covariance);
+
 // Whether every eigenvalue is inside the unit circle, by a margin of about 1e-6.
 bool is_stable(Matrix a);
 

@@ -64,8 +64,11 @@ void load(const Matrix& from, Index first, int count, Lanes& to) {
     to = from.middleRows<kLanes>(first);
     return;
   }
-  to = from.row(first).replicate<kLanes, 1>();
-  to.topRows(count) = from.middleRows(first, count);
+  to.resize(kLanes, from.cols());
+  for (Index j = 0; j < from.cols(); ++j) {
+    to.col(j).setConstant(from(first, j));
+    std::copy_n(&from(first, j), count, to.col(j).data());
+  }
 }
 
 void store(const Lanes& from, Index first, int count, Matrix& to) {

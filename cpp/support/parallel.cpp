@@ -1,7 +1,6 @@
 #include "parallel.hpp"
 
 #include <chrono>
-#include <condition_variable>
 #include <exception>
 #include <mutex>
 #include <system_error>
@@ -9,6 +8,8 @@
 
 namespace expectonce {
 namespace {
+
+using Clock = std::chrono::steady_clock;
 
 thread_local const Thread* current_thread = nullptr;
 
@@ -26,22 +27,67 @@ bool interrupted() {
   return current_thread->stopped.load(std::memory_order_relaxed);
 }
 
+struct Team::Shared {
+  std::atomic<int> round = 0, size = 0, busy = 0;
+  std::atomic<const std::function<void(int)>*> work = nullptr;
+  std::atomic<bool> dismissed = false;
+
+  void serve(int index) {
+    for (int seen = 0;;) {
+      // The next round often follows at once, and waking from sleep takes longer than that.
+      const auto until = Clock::now() + std::chrono::microseconds(300);
+      while (round == seen && Clock::now() < until) std::this_thread::yield();
+      round.wait(seen);
+      seen = round;
+      if (dismissed) return;
+      ++busy;
+      if (const auto* current = work.load(); current && index < size) (*current)(index);
+      --busy;
+    }
+  }
+};
+
+Team::~Team() {
+  if (!shared_) return;
+  shared_->dismissed = true;
+  ++shared_->round;
+  shared_->round.notify_all();
+}
+
+void Team::run(int size, const std::function<void(int)>& work, const std::function<void()>& idle) {
+  if (!shared_) shared_ = std::make_shared<Shared>();
+  try {
+    for (; helpers_ + 1 < size; ++helpers_)
+      std::thread(&Shared::serve, shared_, helpers_ + 1).detach();
+  } catch (const std::system_error&) {
+    // The system has no more threads to give; those that started share the work.
+  }
+  shared_->size = size;
+  shared_->work = &work;
+  ++shared_->round;
+  shared_->round.notify_all();
+  work(0);
+  shared_->work = nullptr;
+  for (const auto began = Clock::now(); shared_->busy > 0; std::this_thread::yield()) {
+    if (Clock::now() - began < std::chrono::milliseconds(5)) continue;
+    idle();
+    std::this_thread::sleep_for(std::chrono::microseconds(200));
+  }
+}
+
 void parallel_for(const Context& context, Index count, double flops,
                   const std::function<void(Index, const Thread&)>& task) {
-  constexpr double kFlopsPerThread = 2e6;  // a few times the cost of starting one
+  constexpr double kFlopsPerThread = 5e5;  // a few times the cost of waking one
   const double worthwhile = std::min(static_cast<double>(count), flops / kFlopsPerThread);
   const int threads = static_cast<int>(std::min<double>(context.threads, worthwhile));
 
   std::atomic<Index> next = 0;
   std::atomic<bool> stopped = false;
   std::mutex mutex;
-  std::condition_variable finished;
   std::exception_ptr failure;
-  std::size_t done = 0;
-
   const auto guarded = [&](const auto& action) {
     try {
-      action();
+      if (!stopped) action();
     } catch (...) {
       const std::lock_guard lock(mutex);
       if (!failure) failure = std::current_exception();
@@ -55,31 +101,7 @@ void parallel_for(const Context& context, Index count, double flops,
       for (Index i; (i = next++) < count && !interrupted();) task(i, thread);
     });
   };
-
-  std::vector<std::thread> helpers;
-  helpers.reserve(std::max(threads - 1, 0));
-  try {
-    for (int index = 1; index < threads; ++index) {
-      helpers.emplace_back([&, index] {
-        work(index);
-        const std::lock_guard lock(mutex);
-        ++done;
-        finished.notify_one();
-      });
-    }
-  } catch (const std::system_error&) {
-    // The system has no more threads to give; those that started share the work.
-  }
-  work(0);
-  const auto all_done = [&] {
-    std::unique_lock lock(mutex);
-    return finished.wait_for(lock, std::chrono::milliseconds(20),
-                             [&] { return done == helpers.size(); });
-  };
-  while (!all_done()) {
-    if (!stopped) guarded(context.poll);
-  }
-  for (auto& helper : helpers) helper.join();
+  threads > 1 ? context.team.run(threads, work, [&] { guarded(context.poll); }) : work(0);
   if (failure) std::rethrow_exception(failure);
 }
 

@@ -3,18 +3,40 @@
 
 #include <atomic>
 #include <functional>
+#include <memory>
 #include <optional>
 
 #include "types.hpp"
 
 namespace expectonce {
 
+// Helper threads, started when first needed and dismissed with their owner. Nothing global
+// outlives a computation, so the library keeps working in a forked child.
+class Team {
+ public:
+  Team() = default;
+  Team(const Team&) {}  // a copy has helpers of its own
+  Team& operator=(const Team&) = delete;
+  ~Team();
+
+  // Calls work(0) here, and work(1) to work(size - 1) on those helpers that are ready in time.
+  // While it then waits for them it calls `idle`. Neither function may throw.
+  void run(int size, const std::function<void(int)>& work, const std::function<void()>& idle);
+
+ private:
+  struct Shared;
+  std::shared_ptr<Shared> shared_;
+  int helpers_ = 0;
+};
+
 // How a long computation may use the machine, and how it keeps in touch with its caller.
 // Both hooks run on the calling thread only, and may throw to stop the computation.
+// A context serves one computation at a time.
 struct Context {
   int threads = 1;
   std::function<void()> poll = [] {};
   std::function<void(int iteration, double distance)> report = [](int, double) {};
+  mutable Team team = {};
 };
 
 // The thread that a task runs on.
@@ -29,7 +51,6 @@ struct Thread {
 bool interrupted();
 
 // Runs tasks 0..count-1, on several threads if `flops` (the total) is enough to pay for them.
-// No thread outlives the call, so the library keeps working in a forked child.
 void parallel_for(const Context& context, Index count, double flops,
                   const std::function<void(Index task, const Thread&)>& task);
 

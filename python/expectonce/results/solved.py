@@ -52,11 +52,11 @@ class Region:
     @cached_property
     def whitening(self) -> Array:
         """Takes rows of deviations from the centre to uncorrelated ones of unit variance."""
-        return np.linalg.inv(np.linalg.cholesky(self.covariance)).T.astype(float)
+        return _core.whitening(self.covariance).T
 
     def distance(self, states: Array) -> Array:
         """Mahalanobis's distance of each state from the centre."""
-        gaps = (states[:, self.columns] - self.centre) @ self.whitening
+        gaps = _core.product(states[:, self.columns] - self.centre, self.whitening)
         distance: Array = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
         return distance
 
@@ -153,7 +153,7 @@ class Solved:
     def draw_shocks(self, rows: int, random: np.random.Generator) -> tuple[Array, Array]:
         """Innovations to the Gaussian states, and uniform draws for the chain."""
         shocks = self.model.shocks
-        innovations = random.standard_normal((rows, shocks.root.shape[1])) @ shocks.root.T
+        innovations = _core.product(random.standard_normal((rows, shocks.root.shape[1])), shocks.root.T)
         return innovations, random.random(rows if shocks.regimes > 1 else 0)
 
     def ergodic(
@@ -223,7 +223,8 @@ class Solved:
     def require_solved(self, at: _core.Decisions, during: str = "") -> _core.Decisions:
         failed = np.isnan(at.choices[:, 0])
         if failed.any():
-            where = self.layout.describe(at.states[failed.argmax()])
+            state = at.states[failed.argmax()]
+            where = self.layout.describe(state) if np.isfinite(state).all() else "a state reached"
             raise ConvergenceError(
                 f"no choice solves the model's equations at {where}{during}. The state may be "
                 "infeasible, or too far from where the model was solved: use a nearer state or "

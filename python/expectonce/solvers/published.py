@@ -98,7 +98,7 @@ class Stage:
             self._nodes() if nested else self.job.integration(self.base, settings.integration)
         )
         iteration = options.iteration(
-            settings.tol, 50_000, settings.damping, self.acceleration, 300
+            settings.tol, 50_000, settings.damping, self.acceleration, 100
         )
         # The core's own least squares is OLS with the factor kept while the points barely move.
         built = None if isinstance(regression, OLS) else regression._build()
