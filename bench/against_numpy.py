@@ -70,6 +70,9 @@ def published():
             )
             theirs, (policy, iterations) = at_best_threads(in_numpy, least=1)
             errors = [f"{error(economy, each):.2f}" for each in (policy, solution.policy)]
+            if iterations == numpy_methods.MOST_ITERATIONS:
+                theirs *= solution.iterations / iterations
+                iterations = f"{iterations}, scaled"
             ours = (text(seconds), solution.iterations, errors[1], f"{theirs / seconds:.1f}")
             row(f"{method}, N = {n}", text(theirs), iterations, errors[0], *ours)
 
@@ -94,7 +97,12 @@ def limits():
         f"{seconds * rate / operations:.2f}",
     )
 
-    model, times = eo.models.multicountry(20), {1: math.inf, 2: math.inf}
-    for threads in [1, 2] * 15:
-        times[threads] = min(times[threads], eo.solve(model, degree=2, threads=threads).seconds)
-    row("N = 20: one thread, and two", text(times[1]), text(times[2]), f"{times[1] / times[2]:.2f}")
+    model = eo.models.multicountry(20)
+    runs = [[eo.solve(model, degree=2, threads=n).seconds for n in (1, 2)] for _ in range(31)]
+    times = dict(zip((1, 2), np.median(runs, axis=0), strict=True))
+    row(
+        "N = 20: one thread, and two (medians)",
+        text(times[1]),
+        text(times[2]),
+        f"{times[1] / times[2]:.2f}",
+    )

@@ -23,8 +23,7 @@ HermiteValues hermite_at(double x, const Vector& roots_of_integers) {
   return h;
 }
 
-}  // namespace
-
+// The product of a rule for one shock with itself.
 Quadrature product_rule(const Quadrature& one, Index shocks) {
   const Index nodes = one.weights.size();
   const double count = std::pow(static_cast<double>(nodes), static_cast<double>(shocks));
@@ -39,6 +38,8 @@ Quadrature product_rule(const Quadrature& one, Index shocks) {
   }
   return rule;
 }
+
+}  // namespace
 
 Quadrature gauss_hermite(Index shocks, Index nodes) {
   require(nodes >= 1 && nodes <= 200, "a Gauss-Hermite rule takes 1 to 200 nodes");

@@ -16,9 +16,6 @@ Quadrature gauss_hermite(Index shocks, Index nodes);
 // The monomial rule of degree 3 (2N nodes) or 5 (2N^2 + 1 nodes).
 Quadrature monomial_rule(Index shocks, int degree);
 
-// The product of a rule for one shock with itself.
-Quadrature product_rule(const Quadrature& one, Index shocks);
-
 // Evenly spaced nodes with the normal's mass, mean and variance. Unlike Gauss-Hermite nodes,
 // they lie densely where the mass is, which suits an integrand with kinks.
 Quadrature even_rule(Index shocks, Index nodes);

@@ -85,15 +85,16 @@ class StreamingFitter final : public Fitter {
     const Index blocks = block_count(states_.rows());
     const Index shares = std::min<Index>(blocks, flops < 4e6 ? 1 : 8);
     sums_.resize(shares);
+    const bool from_zero = start.isZero(0);
     Matrix squares = Matrix::Zero(functions, shares);
     parallel_for(context_, shares, flops, [&](Index share, const Thread& thread) {
       Buffers& own = buffers_[thread];
-      own.fitted.resize(kLanes, functions);
+      own.fitted.setZero(kLanes, functions);
       own.residuals.setZero(rows, kLanes);
       sums_[share].resize(rows, size);
       for (Index block = share; block < blocks && !interrupted(); block += shares) {
         const int count = expand(block, own);
-        multiply(own.scratch.terms, start, count, own.fitted);
+        if (!from_zero) multiply(own.scratch.terms, start, count, own.fitted);
         auto residuals = own.residuals.topLeftCorner(functions, count);
         residuals =
             (values.middleRows(block * kLanes, count) - own.fitted.topRows(count)).transpose();
@@ -159,17 +160,6 @@ class StreamingFitter final : public Fitter {
 };
 
 }  // namespace
-
-Matrix Fitter::fit_fully(const Matrix& values) {
-  Matrix b = Matrix::Zero(weights_.size(), values.cols());
-  for (double last = kInfinity;;) {
-    Matrix next = fit(values, b).coefficients;
-    const double change = (weights_.asDiagonal() * (next - b)).norm();
-    b = std::move(next);
-    if (!(change < last / 4) || change <= 1e-14 * (weights_.asDiagonal() * b).norm()) return b;
-    last = change;
-  }
-}
 
 std::unique_ptr<Fitter> make_fitter(const Basis& basis, std::shared_ptr<Regression> regression,
                                     const Context& context) {

@@ -22,9 +22,6 @@ class Fitter {
   // it then reaches least squares only as an iteration that passes its last result converges.
   virtual Fit fit(const Matrix& values, const Matrix& start) = 0;
 
-  // Least squares to rounding, by as many steps of `fit` as that takes.
-  Matrix fit_fully(const Matrix& values);
-
   // About how much a unit change in each coefficient changes the function over the points.
   const Vector& weights() const { return weights_; }
 

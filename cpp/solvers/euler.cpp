@@ -77,6 +77,7 @@ Result solve_euler(const Problem& problem, const EulerOptions& options, const Co
     if (!sample.update(policy, sample.tolerance())) return false;
     if (options.pace > 0) may_stop = !reached_bounds(*rule, sample.at.expectations);
 
+    const Matrix ruled = sample.at.expectations;
     Matrix correction;
     if (options.expectations == Expectations::of_rule) {
       expected->approximation = (*expect)(fitted);
@@ -105,7 +106,12 @@ Result solve_euler(const Problem& problem, const EulerOptions& options, const Co
       if (!solver.decide(solved, sample.tolerance(), true, false, context)) return false;
     }
     const Decisions& chosen = options.update == Update::in_place ? at : solved;
-    image = sample.fit(evaluate(economy, system.reports, chosen, context), b).coefficients;
+    const Matrix targets = evaluate(economy, system.reports, chosen, context);
+    // Plain least squares can fit the change alone, which saves evaluating the rule again.
+    const bool by_change =
+        !problem.regression && !problem.basis->interpolates() && options.pace == 0;
+    image = by_change ? b + sample.fit(targets - ruled, 0 * b).coefficients
+                      : sample.fit(targets, b).coefficients;
     return true;
   };
   const Outcome outcome = sample.iterate_as_published(fitted.coefficients, map, may_stop);

@@ -122,12 +122,15 @@ Fitter::Fit Sample::fit(const Matrix& values, const Matrix& start) {
 Matrix Sample::fit(const Matrix& values) {
   units = values.colwise().norm() / std::sqrt(static_cast<double>(values.rows()));
   units = (units.array() > 0).select(units, 1.0);
-  const Matrix table = by_regime(values);
-  Matrix start = Matrix::Zero(problem_.basis->size(), table.cols());
-  // From the mean, one step of least squares in single precision is enough to begin with.
+  const Matrix table = by_regime(values), zero = Matrix::Zero(problem_.basis->size(), table.cols());
   const auto* polynomial = dynamic_cast<const Polynomial*>(problem_.basis.get());
-  if (polynomial && polynomial->terms()[0].empty()) start.row(0) = table.colwise().mean();
-  return fitter_->fit(table, start).coefficients;
+  if (problem_.regression || !polynomial || !polynomial->terms()[0].empty())
+    return fitter_->fit(table, zero).coefficients;
+  // About the mean, one step of least squares in single precision is enough to begin with.
+  const RowVector mean = table.colwise().mean();
+  Matrix coefficients = fitter_->fit(table.rowwise() - mean, zero).coefficients;
+  coefficients.row(0) += mean;
+  return coefficients;
 }
 
 double Sample::tolerance() const {

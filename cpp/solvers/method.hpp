@@ -51,10 +51,6 @@ class Sample {
 
   // Solves the policy at the points, or along the path. False if that failed somewhere.
   bool update(const Policy& policy, double tolerance);
-  // The mean change of the choices in the last update, relative to their size.
-  double change() const { return change_; }
-  // Whether a bound held the path back in the last update.
-  bool bounded() const { return bounded_; }
 
   // `values` has one row for each of `at`. The coefficients have their columns for each state of
   // the chain. Without `start`, the fit is made from nothing.
@@ -83,8 +79,10 @@ class Sample {
   const Context& context_;
   Index points_;
   std::unique_ptr<Fitter> fitter_;
-  double change_ = kInfinity, residual_ = 1e-4;
-  bool bounded_ = false, updated_ = false;
+  double change_ = kInfinity;  // the choices' mean relative change in the last update
+  double residual_ = 1e-4;
+  bool bounded_ = false;  // whether a bound held the path back in it
+  bool updated_ = false;
 };
 
 }  // namespace expectonce

@@ -153,7 +153,9 @@ class Solved:
     def draw_shocks(self, rows: int, random: np.random.Generator) -> tuple[Array, Array]:
         """Innovations to the Gaussian states, and uniform draws for the chain."""
         shocks = self.model.shocks
-        innovations = _core.product(random.standard_normal((rows, shocks.root.shape[1])), shocks.root.T)
+        innovations = _core.product(
+            random.standard_normal((rows, shocks.root.shape[1])), shocks.root.T
+        )
         return innovations, random.random(rows if shocks.regimes > 1 else 0)
 
     def ergodic(

@@ -162,7 +162,12 @@ class Domain:
             )
         draws = random.standard_normal((periods + 1, shocks.root.shape[1]))
         draws[0] = 0
-        arguments = (_core.product(draws[:-1], shocks.root.T), random.random(periods), EXACT, self.machine)
+        arguments = (
+            _core.product(draws[:-1], shocks.root.T),
+            random.random(periods),
+            EXACT,
+            self.machine,
+        )
         return self.base.policy.simulate(
             self.base.steady_row[None], *arguments
         ).states.copy(), draws[1:]

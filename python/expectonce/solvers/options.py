@@ -110,5 +110,11 @@ class Options:
         shrunk = tol * min(1.0, own_damping / damping) if self.method != "auto" else tol
         limit = self.max_iterations or most
         # A plain iteration is slower by about its damping, and is waited for longer.
-        waits = 0 if self.max_iterations else patience if code else min(int(patience / own_damping), limit)
+        waits = (
+            0
+            if self.max_iterations
+            else patience
+            if code
+            else min(int(patience / own_damping), limit)
+        )
         return _core.IterationOptions(self.tol or shrunk, limit, own_damping, code, 20, waits)

@@ -198,7 +198,9 @@ def stage(
                 'chain. Use method="auto", or grid=eo.grids.Tensor().'
             )
         stretches = max(
-            n for n in range(1, 129) if grid.periods % n == 0 and (n == 1 or grid.periods >= 60 * n)
+            n
+            for n in range(1, 129)
+            if grid.periods % n == 0 and (n == 1 or grid.periods >= (40 if n > 32 else 60) * n)
         )
         order = np.arange(grid.periods).reshape(stretches, -1).T.ravel()
         rows, realised = (part[order] for part in domain.linear_path(grid.periods))
