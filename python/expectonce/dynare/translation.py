@@ -132,7 +132,7 @@ class Translation:
             )
 
     def _peel_definitions(self) -> dict[str, int]:
-        """Take out each ``x = ...`` whose ``x`` only reports. Later ones do not use earlier ones."""
+        """Take out each ``x = ...`` whose ``x`` only reports; none uses an earlier one."""
         graph = self.graph
         uses = {id(e): placeholders(graph, e.nodes) for e in self.equations}
         dynamic = {name for found in uses.values() for _, name, lead in found if lead}
