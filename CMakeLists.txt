@@ -30,8 +30,10 @@ if(SKBUILD)
   if(EXPECTONCE_X86 AND NOT MSVC)
     expectonce_module(_core_avx2 ON)
     # Here the baseline serves only old processors, so it gives up some speed for a shorter build.
-    target_compile_options(_core_baseline_library PRIVATE -O2)
+    target_compile_options(_core_baseline_library PRIVATE -O1)
     target_compile_options(_core_baseline PRIVATE -O1)
+    # Two libraries keep two cores busy, so each is one unit and instantiates its templates once.
+    set_target_properties(_core_baseline_library _core_avx2_library PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
   endif()
 else()
   expectonce_library(expectonce ${EXPECTONCE_AVX2})

@@ -188,5 +188,12 @@ def test_values_that_are_not_finite_are_never_convergence():
 def test_a_named_degree_with_a_useless_answer_warns():
     with pytest.warns(eo.AccuracyWarning):
         eo.solve(
-            eo.models.growth(gamma=10, sigma=0.02), "euler-qk", 1, grid=eo.grids.Ergodic(width=0.05)
+            eo.models.growth(gamma=10, sigma=0.04), "euler-qk", 1, grid=eo.grids.Ergodic(width=0.05)
+        )
+
+
+def test_a_failure_on_the_users_own_grid_points_to_the_grid():
+    with pytest.raises(eo.ConvergenceError, match="Leave degree, basis and grid"):
+        eo.solve(
+            eo.models.growth(gamma=10, sigma=0.02), degree=1, grid=eo.grids.Ergodic(width=0.05)
         )

@@ -268,6 +268,17 @@ def test_bounds_are_true_constraints(read, equation, after, bounds):
     assert next(iter(solution.binding().values())) == pytest.approx(stats.norm.cdf(-1), abs=0.01)
 
 
+def test_regimes_that_jump_at_their_switch_are_named_as_the_cause(read):
+    model = read("""
+        var x y; varexo e;
+        model; [name='x', relax='low'] x = e; [name='x', bind='low'] x = e + 1;
+        y = .5*y(+1) + x; end;
+        occbin_constraints; name 'low'; bind x < -.01; end;
+        shocks; var e; stderr .02; end;""")
+    with pytest.raises(eo.ConvergenceError, match="both sides of the switch of low"):
+        eo.solve(model)
+
+
 def test_declared_trends_are_removed(read):
     model = read("""
         var g; varexo e; trend_var(growth_factor=g) A; var(deflator=A) k;

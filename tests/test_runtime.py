@@ -25,8 +25,9 @@ def test_the_result_does_not_depend_on_the_number_of_threads():
 
 def test_the_baseline_build_gives_the_same_solution():
     code = (
-        "import expectonce as eo; print(eo._core.instruction_sets);"
-        "print(eo.solve(eo.models.multicountry(8), degree=2).policy(k=1.01, z=1.0)['k.next'][0])"
+        "import expectonce as eo; "
+        "print(eo._core.instruction_sets);print(eo.solve(eo.models.multicountry(8), "
+        "degree=2).policy(k=1.01, z=1.0)['k.next'][0])"
     )
     environment = os.environ | {"EXPECTONCE_CORE": "baseline"}
     output = subprocess.run(

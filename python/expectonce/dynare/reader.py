@@ -190,9 +190,8 @@ def _cautions(
         ]
         if off:
             messages.append(
-                f"{file.blocks['steady_state_model'][0].place}: steady_state_model does "
-                "not solve the "
-                f"model; other values were found for {listing(off)}. Check the block."
+                f"{file.blocks['steady_state_model'][0].place}: steady_state_model does not solve "
+                f"the model; other values were found for {listing(off)}. Check the block."
             )
     try:
         rule = linear_rule(compiled, calibration.economy, machine)
@@ -204,9 +203,9 @@ def _cautions(
         blocks = [step.statement for step in file.steps if step.statement.kind == "shocks"]
         sizes = ", ".join(f"{name} = {size:.3g}" for name, size in shocks.items())
         messages.append(
-            f"{blocks[-1].place}: a standard deviation of {sizes} moves a variable by a quarter or "
-            "more at once. If 1 stands for 1% here, which a linear solution forgives and "
-            "a global one "
-            "does not, pass shock_scale=0.01 (--shock-scale); shock_scale=1 keeps it as it is."
+            f"{blocks[-1].place}: a standard deviation of {sizes} moves a variable by a quarter "
+            "or more at once. If 1 stands for 1% here, which a linear solution forgives and a "
+            "global one does not, pass shock_scale=0.01 (--shock-scale); shock_scale=1 keeps it "
+            "as it is."
         )
     return messages

@@ -123,8 +123,8 @@ class Translation:
             extra = len(block.forecasts)
             raise place.error(
                 f"the model has {len(block.equations) - extra} equations for "
-                f"{len(block.variables) - extra} "
-                "variables. Give it one equation for each name in var."
+                f"{len(block.variables) - extra} variables. Give it one equation for each name in "
+                "var."
             )
         if len(block.variables) > MOST_UNKNOWNS:
             raise place.error(
@@ -290,9 +290,8 @@ class Translation:
             else f"is explosive (root {abs(roots[worst]):.4g})"
         )
         raise law.equation.statement.place.error(
-            f"the law of motion of {listing(dict.fromkeys(moved))} {kind}, so the model "
-            "has no ergodic "
-            "set to solve on. Detrend the model, or make the persistence less than 1."
+            f"the law of motion of {listing(dict.fromkeys(moved))} {kind}, so the model has no "
+            "ergodic set to solve on. Detrend the model, or make the persistence less than 1."
         )
 
     def _at(self, name: str, lead: int) -> int:

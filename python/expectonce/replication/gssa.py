@@ -82,8 +82,7 @@ TABLES = {
     "gssa-plateau": PaperTable(
         "GSSA, Tables 2 and 3: where Q(1) levels off, at two depreciation rates",
         "At degree 5 the error is that of the one-node rule alone, so it depends on the "
-        "calibration "
-        "and hardly on the draw.",
+        "calibration and hardly on the draw.",
         _plateau,
         ["mean", "max"],
     ),

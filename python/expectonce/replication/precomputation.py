@@ -140,9 +140,8 @@ TABLES = {
     ),
     "precomputation-4": PaperTable(
         "2011, Table 4: N countries (euler-qk)",
-        f"{_PATH} The printed mean is raised by log10((4N + 1) / N), about 0.65, since "
-        "it appears to "
-        "average over 4N + 1 conditions of which only the N Euler equations have an error. The "
+        f"{_PATH} The printed mean is raised by log10((4N + 1) / N), about 0.65, since it appears "
+        "to average over 4N + 1 conditions of which only the N Euler equations have an error. The "
         "tolerance is the supplement's 1e-10: the paper's 1e-7 stops at errors of about 1e-6.",
         partial(_countries, "precomputation-4"),
     ),

@@ -159,9 +159,8 @@ def den_haan_marcet(
     instruments = Hermite(degree, terms="complete" if cross_terms else "no-cross").design(states)
     if instruments.shape[1] * 2 > periods:
         raise ModelError(
-            f"the test has {instruments.shape[1]} instruments for {periods} periods. "
-            "Raise periods, "
-            "or use degree=1 or cross_terms=False."
+            f"the test has {instruments.shape[1]} instruments for {periods} periods. Raise "
+            "periods, or use degree=1 or cross_terms=False."
         )
     rows = []
     for index in layout.intertemporal:

@@ -179,8 +179,8 @@ class _Market:
             piled = " ".join(piling_warning(self.savers, "Raise top."))
             raise ConvergenceError(
                 f'the market does not clear for "{name}" between {low:g} and {high:g}: '
-                "the left side "
-                f"of the condition is {'above' if below > 0 else 'below'} the right at both ends. "
+                f"the left side of the condition is {'above' if below > 0 else 'below'} the right "
+                "at both ends. "
                 f"Widen the bracket. {piled}".strip(),
                 "diverged",
             )
@@ -200,8 +200,7 @@ class _Market:
             return price
         raise ConvergenceError(
             f'the excess supply jumps across zero at "{name}" = {price:.8g}, so the '
-            "market does not "
-            "clear. Use more points, or check that the households face some risk.",
+            "market does not clear. Use more points, or check that the households face some risk.",
             "max_iterations",
         )
 

@@ -141,6 +141,11 @@ class Job:
                 problem = (
                     f"at {base.layout.describe(state)}, {why or 'no choice solves the equations'}"
                 )
+        if (switches := self.model._declared.switches) and reason != "max_iterations":
+            cure = (
+                f"Check that the equations agree on both sides of the switch of "
+                f"{' and '.join(switches)}: where they jump, some states have no solution."
+            )
         reports = base.model.economy.reports(at, self.machine)
         last = {field.name: field.take(reports) for field in base.layout.reports}
         raise ConvergenceError(f"{what} did not converge: {problem}. {cure}", reason, history, last)

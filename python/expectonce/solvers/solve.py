@@ -147,11 +147,11 @@ def _dispatch(job: Job) -> tuple[Fit, list[str]]:
         fit = _solve_as_published(job, model)
     poor = fit.trimmed and (fit.error or 0) > max(1e-3, options.accuracy)
     if options.method == "auto" and (fit.escapes or poor):
+        own = "Leave degree, basis and grid to their defaults if you can. " * (not plain)
         raise ConvergenceError(
             "no solution was found with shocks this large: the best attempt fails in the tails of "
-            f"its own ergodic set, with a mean Euler error of {fit.error:.1g}. The model "
-            "may have no "
-            "stationary solution: reduce the shocks or their persistence.",
+            f"its own ergodic set, with a mean Euler error of {fit.error:.1g}. {own}The model may "
+            "have no stationary solution: reduce the shocks or their persistence.",
             "diverged",
             fit.result.history,
         )

@@ -121,8 +121,8 @@ def _failure(
         reason = explain_not_finite(compiled, model._lookup, state, choice)
         return SteadyStateError(
             "no steady state was found: at the starting values, "
-            f"{reason or 'the equations overflow'}. "
-            "Give a guess at which it is finite, or declare the variable positive."
+            f"{reason or 'the equations overflow'}. Give a guess at which it is finite, or "
+            "declare the variable positive."
         )
     names = compiled.layout.equations
     worst = ", ".join(
