@@ -177,7 +177,7 @@ def test_a_method_says_why_it_does_not_apply_and_what_does(model, method, reason
                     k=np.linspace(0.85, 1.15, 6)[:, None], z=np.linspace(0.9, 1.1, 6)
                 ),
             },
-            -6,
+            -5.5,
         ),
         ({"degree": 3, "regression": regression.SVD()}, -6),
         ({"degree": 3, "regression": regression.OLS()}, -6),

@@ -60,14 +60,19 @@ ENDLESS = "eo.solve(eo.models.multicountry(4), 'gssa', 2, damping=1e-7, tol=1e-3
 @posix
 def test_ctrl_c_stops_a_solve_and_leaves_the_library_working():
     code = (
-        "import expectonce as eo\n"
+        "import signal, expectonce as eo\n"
+        # A process started in the background inherits an ignored SIGINT.
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         f"try: {ENDLESS.format('lambda *_: print(flush=True)')}\n"
         "except KeyboardInterrupt: print(eo.solve(eo.models.growth(), degree=3).degree)"
     )
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
         child.stdout.readline()
         child.send_signal(signal.SIGINT)
-        assert child.communicate(timeout=60)[0].split() == ["3"]
+        try:
+            assert child.communicate(timeout=60)[0].split() == ["3"]
+        finally:
+            child.kill()
 
 
 def test_other_threads_run_during_a_solve():

@@ -27,6 +27,6 @@ for run = 1:7
   tic; dr = resol(0, M_, options_, oo_); best = min(best, toc);
 end
 row = dr.inv_order_var(1);
-rule = struct('seconds', best, 'states', dr.state_var, 'g0', dr.g_0(row), 'g1', dr.g_1(row, :), 'g2', dr.g_2(row, :), 'g3', dr.g_3(row, :));
+rule = struct('seconds', best, 'g0', dr.g_0(row), 'g1', dr.g_1(row, :), 'g2', dr.g_2(row, :), 'g3', dr.g_3(row, :));
 disp(jsonencode(rule));
 end;
