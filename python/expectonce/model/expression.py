@@ -217,8 +217,9 @@ def lift(graph: Graph, value: Any, what: str = "a number in an expression") -> E
         return value
     if find_expression(value) is None:
         numbers = finite_array(what, value)
-        nodes = [graph.constant(number) for number in numbers.ravel().tolist()]
-        return Expression(graph, np.reshape(nodes, numbers.shape))
+        flat = numbers.ravel().tolist()
+        nodes = {number: graph.constant(number) for number in dict.fromkeys(flat)}
+        return Expression(graph, np.reshape([nodes[number] for number in flat], numbers.shape))
     if isinstance(value, np.ndarray):
         return lift(graph, value.tolist(), what)
     items = [lift(graph, item, what)._nodes for item in value]
@@ -256,8 +257,9 @@ def apply(op: str, *values: Any) -> Any:
         return np.vectorize(OPERATIONS[op], otypes=[float])(*arrays)[()]
     operands = broadcast(*values)
     graph = operands[0]._graph
-    entries = zip(*(operand._flat for operand in operands), strict=True)
-    return operands[0]._like([graph.apply(op, *args) for args in entries])
+    entries = list(zip(*(operand._flat for operand in operands), strict=True))
+    nodes = {args: graph.apply(op, *args) for args in dict.fromkeys(entries)}
+    return operands[0]._like([nodes[args] for args in entries])
 
 
 def matmul(left: Any, right: Any) -> Expression:

@@ -65,6 +65,7 @@ class Graph:
         self.known: list[int] = []
         self.latest: list[int] = []
         self._index: dict[Node, int] = {}
+        self._shifted: dict[int, dict[int, int]] = {}  # what `shift` has found, by periods
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
     def copy(self) -> Graph:
@@ -194,8 +195,10 @@ class Graph:
 
     def shift(self, roots: Sequence[int], periods: int) -> list[int]:
         """``roots`` with every date moved by ``periods``."""
-        new: dict[int, int] = {}
-        for i in self.reachable(roots, self.is_fixed):
+        new = self._shifted.setdefault(periods, {})
+        for i in self.reachable(roots, lambda i: i in new or self.is_fixed(i)):
+            if i in new:
+                continue
             op, args, data = self.nodes[i]
             if self.is_fixed(i):
                 new[i] = i
