@@ -193,6 +193,12 @@ def test_every_part_works_in_a_solve(method, options, most):
     assert mean_error(eo.solve(eo.models.growth(), method, **options)) < most
 
 
+@pytest.mark.parametrize("method", ["vfi", "egm", "ecm", "euler-q", "euler-qk"])
+def test_a_step_too_small_for_newtons_method_to_see_is_not_convergence(method):
+    with pytest.raises(eo.ConvergenceError, match="max_iterations"):
+        eo.solve(eo.models.growth(), method, 4, damping=1e-4, tol=1e-14, max_iterations=20)
+
+
 def test_a_wide_grid_serves_states_far_from_the_ergodic_set():
     grid = grids.Tensor(15, bounds={"k": (0.02, 0.6)})
     policy = eo.solve(brock_mirman(), grid=grid, accuracy=1e-7).policy(k=0.03, z=1.0)

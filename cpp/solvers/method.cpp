@@ -94,7 +94,8 @@ bool Sample::update(const Policy& policy, double tolerance) {
     changes[j] = (at.choices.col(j) - before.col(j)).cwiseAbs().mean();
     if (!system.in_logs[j]) changes[j] /= std::max(before.col(j).cwiseAbs().mean(), 1e-3);
   }
-  change_ = updated_ ? changes.mean() : kInfinity;
+  // A change smaller than the tolerance may have gone unseen.
+  change_ = updated_ ? std::max(changes.mean(), tolerance > kExact ? tolerance : 0) : kInfinity;
   updated_ = true;
   if (problem_.stretches) {
     fitter_->set_points(
