@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -76,14 +77,17 @@ def _pea(variant: str) -> Iterator[Cell]:
         figures: Figures = dict(
             zip(_COLUMNS, [*map(math.log10, values[:5]), *values[5:]], strict=True)
         )
-        work = 4e-4 * n * periods * (1 if variant == "A5" else 2)
+        work = 5e-4 * n * periods
         yield Cell(f"N {n}, T {periods}", figures, partial(_pea_figures, variant, n, periods), work)
 
 
 def _value_figures(name: str, periods: int, sigma: float) -> Figures:
     model = getattr(eo.models, name)(sigma=sigma)
     solution = eo.solve(model, "value-simulation", grid=eo.grids.Simulated(periods), progress=False)
-    return {"seconds": solution.seconds, "mean": solution.accuracy(1000).mean}
+    figures: Figures = {"seconds": solution.seconds}
+    with contextlib.suppress(eo.ConvergenceError):
+        figures["mean"] = solution.accuracy(1000).mean
+    return figures
 
 
 def _value() -> Iterator[Cell]:
@@ -107,7 +111,8 @@ TABLES = {
 } | {
     "value-simulation-1": PaperTable(
         "Value function by simulation, Table 1",
-        "The paper prints times only.",
+        "The paper prints times only. A failed mean says that the iteration converged, but that "
+        "its rule has no feasible choice somewhere on a fresh simulation.",
         _value,
         ["seconds", "mean"],
     )
