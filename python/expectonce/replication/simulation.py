@@ -60,16 +60,11 @@ def _pea_figures(variant: str, n: int, periods: int) -> Figures:
     rule = eo.integration.GaussHermite(4) if n == 2 else eo.integration.Monomial(3)
     spheres = [solution.accuracy(radius=r, integration=rule).max for r in (0.01, 0.1, 0.3)]
     simulated = solution.accuracy(100, integration=rule)
-    statistics = solution.den_haan_marcet(periods)["statistic"].values()
-    values = [
-        *spheres,
-        simulated.mean,
-        simulated.max,
-        min(statistics),
-        max(statistics),
-        solution.seconds,
-    ]
-    return dict(zip(_COLUMNS, values, strict=True))
+    figures: Figures = dict(zip(_COLUMNS, [*spheres, simulated.mean, simulated.max], strict=False))
+    with contextlib.suppress(eo.ConvergenceError):  # A noisy rule can explode on a long new path.
+        statistics = solution.den_haan_marcet(periods)["statistic"].values()
+        figures |= {"least m": min(statistics), "most m": max(statistics)}
+    return figures | {"seconds": solution.seconds}
 
 
 def _pea(variant: str) -> Iterator[Cell]:
