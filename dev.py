@@ -70,7 +70,7 @@ def test(*arguments):
     install("test")
     run("python", "-m", "pytest", "-q", *arguments)
     if not arguments:
-        again = ["tests/test_engine.py", "tests/test_parts.py", "tests/test_model.py"]
+        again = ["tests/test_engine.py", "tests/test_parts.py"]
         run("python", "-m", "pytest", "-q", *again, EXPECTONCE_CORE="baseline")
 
 
