@@ -59,9 +59,10 @@ def _pea_figures(variant: str, n: int, periods: int) -> Figures:
     )
     rule = eo.integration.GaussHermite(4) if n == 2 else eo.integration.Monomial(3)
     spheres = [solution.accuracy(radius=r, integration=rule).max for r in (0.01, 0.1, 0.3)]
-    simulated = solution.accuracy(100, integration=rule)
-    figures: Figures = dict(zip(_COLUMNS, [*spheres, simulated.mean, simulated.max], strict=False))
+    figures: Figures = dict(zip(_COLUMNS, spheres, strict=False))
     with contextlib.suppress(eo.ConvergenceError):  # A noisy rule can explode on a long new path.
+        simulated = solution.accuracy(100, integration=rule)
+        figures |= {"mean": simulated.mean, "max": simulated.max}
         statistics = solution.den_haan_marcet(periods)["statistic"].values()
         figures |= {"least m": min(statistics), "most m": max(statistics)}
     return figures | {"seconds": solution.seconds}
