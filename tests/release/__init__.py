@@ -1,0 +1,1 @@
+"""Describing a release, so that later code can be held to it."""
