@@ -1,7 +1,7 @@
 """Sets up a virtual environment in .venv, builds expectonce in it, and runs one task.
 
 python3 dev.py demo     solve the growth model and print its accuracy
-python3 dev.py test     run the tests; further arguments go to pytest
+python3 dev.py test     all tests, on both cores; or this machine's core and arguments for pytest
 python3 dev.py lint     ruff, mypy and clang-format
 python3 dev.py cpp      the C++ tests; or `cpp address,undefined`, or `cpp thread`
 python3 dev.py bench    the benchmarks; further arguments name the sections
@@ -39,7 +39,8 @@ def run(program, *arguments, folder=BIN, cwd=ROOT, **variables):
 
 
 def pip(*arguments, folder=BIN):
-    run("python", "-m", "pip", "install", "--quiet", *arguments, folder=folder)
+    # Python compiles the few modules that it imports; pip would compile thousands.
+    run("python", "-m", "pip", "install", "--quiet", "--no-compile", *arguments, folder=folder)
 
 
 def prepare():
@@ -48,9 +49,11 @@ def prepare():
     pip(*BUILD_TOOLS)
 
 
-def install(extras):
+def install(extras, *, every_core=False):
+    """With only the core that this machine runs, unless told otherwise."""
     print("Building expectonce; the first time takes a few minutes.", flush=True)
-    pip("--no-build-isolation", "--config-settings=build-dir=build/python", f".[{extras}]")
+    settings = ["build-dir=build/python", f"cmake.define.EXPECTONCE_NATIVE={not every_core}"]
+    pip("--no-build-isolation", *(f"--config-settings={s}" for s in settings), f".[{extras}]")
 
 
 def cmake(name, *options):
@@ -67,7 +70,7 @@ def demo():
 
 
 def test(*arguments):
-    install("test")
+    install("test", every_core=not arguments)
     run("python", "-m", "pytest", "-q", *arguments)
     if not arguments:
         again = ["tests/test_engine.py", "tests/test_parts.py"]
@@ -80,14 +83,13 @@ def lint():
     run("ruff", "check")
     run("ruff", "format", "--check")
     run("mypy")
-    sources = [
-        p for top in ("cpp", "tests", "bench", "examples") for p in (ROOT / top).rglob("*.?pp")
-    ]
+    folders = ("cpp", "cmake", "tests", "bench", "examples")
+    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.?pp")]
     run("clang-format", "--dry-run", "--Werror", *sources)
 
 
 def cpp(sanitizers=""):
-    """Without sanitizers, also compiles the benchmarks and an outside user of the library."""
+    """Without sanitizers, also compiles the benchmarks and outside users of the library."""
     options = [
         "-DCMAKE_BUILD_TYPE=None",
         "-DEXPECTONCE_TESTS=ON",
@@ -97,12 +99,14 @@ def cpp(sanitizers=""):
     folder = cmake(f"tests-{sanitizers.replace(',', '-') or 'plain'}", *options)
     run("core_tests", folder=folder / "tests" / "cpp")
     if not sanitizers:
-        prefix, user = folder / "installed", folder / "user"
+        prefix = folder / "installed"
         run("cmake", f"-DCMAKE_INSTALL_PREFIX={prefix}", "-DCMAKE_INSTALL_MESSAGE=NEVER", folder)
         run("cmake", "--install", folder)
-        run("cmake", "-S", "examples/cpp", "-B", user, "-GNinja", f"-DCMAKE_PREFIX_PATH={prefix}")
-        run("cmake", "--build", user)
-        run("growth", folder=user)
+        for source in ("examples/cpp", "tests/data/releases/0.1.0/cpp"):
+            user = folder / "users" / source
+            run("cmake", "-S", source, "-B", user, "-GNinja", f"-DCMAKE_PREFIX_PATH={prefix}")
+            run("cmake", "--build", user)
+            run("growth", folder=user)
 
 
 def bench(*sections):

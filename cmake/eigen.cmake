@@ -15,6 +15,22 @@ else()
   endif()
 endif()
 if(NOT EXISTS "${EXPECTONCE_EIGEN_INCLUDE}/Eigen/Core")
-  message(FATAL_ERROR "Eigen 3.4 was not found. Run `pip install cmeel-eigen==3.4.1`, "
+  message(FATAL_ERROR "Eigen was not found. Run `pip install cmeel-eigen==3.4.1`, "
                       "or pass -DEXPECTONCE_EIGEN_DIR=<the folder that holds Eigen/>.")
+endif()
+
+# cpp/support/lanes.cpp uses Eigen's packet functions, which are internal and free to change, so
+# only the versions that have been run are accepted. Eigen 5.0's macros read 3.5.0.
+file(GLOB headers "${EXPECTONCE_EIGEN_INCLUDE}/Eigen/Version" "${EXPECTONCE_EIGEN_INCLUDE}/Eigen/src/Core/util/Macros.h")
+set(eigen_version "")
+foreach(header IN LISTS headers)
+  file(STRINGS "${header}" lines REGEX "^#define EIGEN_(WORLD|MAJOR|MINOR)_VERSION +[0-9]+")
+  string(REGEX MATCHALL "[0-9]+" numbers "${lines}")
+  list(APPEND eigen_version ${numbers})
+endforeach()
+list(JOIN eigen_version "." eigen_version)
+string(REGEX REPLACE "^3\\.([5-9])" "\\1" eigen_version "${eigen_version}")
+if(NOT eigen_version MATCHES "^(3\\.4|5)\\.")
+  message(FATAL_ERROR "${EXPECTONCE_EIGEN_INCLUDE} holds Eigen ${eigen_version}, and expectonce needs 3.4 or 5. "
+                      "Run `pip install cmeel-eigen==3.4.1`, or pass another -DEXPECTONCE_EIGEN_DIR.")
 endif()

@@ -5,7 +5,7 @@ set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/expectonce)
 set(eigen_dir ${CMAKE_INSTALL_INCLUDEDIR}/expectonce/eigen3)
 
 install(TARGETS expectonce EXPORT expectonce INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} ${eigen_dir})
-install(DIRECTORY cpp/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/expectonce
+install(DIRECTORY cpp/ cmake/former_headers/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/expectonce
         FILES_MATCHING PATTERN "*.hpp" PATTERN bindings EXCLUDE)
 install(DIRECTORY ${EXPECTONCE_EIGEN_INCLUDE}/Eigen DESTINATION ${eigen_dir})
 install(FILES LICENSE licenses/eigen.txt DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/expectonce)

@@ -72,6 +72,25 @@ def test_out_holds_the_solution_tables_and_plots(run, model, extra, tmp_path):
     assert model in repr(eo.load(tmp_path / "new" / "solution.eo"))
 
 
+def test_verbose_lists_every_attempt_beside_the_json(run):
+    _, out, error = run("solve", "growth", "--accuracy", 1e-7, "--verbose", "--json")
+    report = json.loads(out)
+    assert [
+        f"degree {report['degree']}" in a["basis"] for a in report["attempts"] if a["chosen"]
+    ] == [True]
+    assert len(report["attempts"]) == error.count("converged") > 1
+    assert "attempts" not in json.loads(run("solve", "growth", "--json")[1])
+
+
+def test_verbose_lists_the_attempts_of_a_failure(run):
+    model = [EXAMPLES / "zero_lower_bound.py", "--set", "sigma_d=0.02", "--degree", 2]
+    code, out, error = run("solve", *model, "--verbose", "--json")
+    assert code == 1
+    assert "smaller shocks" in error
+    assert error.splitlines()[-1].startswith("error: ")
+    assert json.loads(out)["attempts"][0]["reason"] == "first try"
+
+
 def test_check_diagnoses_without_solving(run):
     code, out, _ = run("check", DATA / "habit.mod")
     assert code == 0

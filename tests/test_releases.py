@@ -135,6 +135,7 @@ def test_pickled_results_open_whole(release):
     for name, text in recorded(release, "pickled_text").items():
         assert set(text.splitlines()) <= set(repr(objects[name]).splitlines()), name
     assert objects["errors"][0].reason == "max_iterations"
+    assert isinstance(objects["errors"][0].report(), str)
     assert_allclose(objects["paths"]["k.next"], saving(*map(objects["paths"].get, "kz")), rtol=1e-4)
 
 

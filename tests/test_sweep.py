@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -131,3 +132,17 @@ def test_calibration_recovers_known_parameters(optimizer):
 def test_a_target_out_of_reach_warns():
     with pytest.warns(UserWarning, match='bound of "sigma"'):
         eo.calibrate(eo.models.growth(), {"sigma": (0.002, 0.012)}, cycle, {"std z": 0.5})
+
+
+def test_a_task_holds_no_path_object_which_another_system_could_not_unpickle(tmp_path):
+    sent = []
+
+    class Recording(ThreadPoolExecutor):
+        def submit(self, *task):
+            sent.append(pickle.dumps(task))
+            return super().submit(*task)
+
+    with Recording(1) as executor:
+        eo.sweep(brock_mirman(), SETS[:2], repr, executor, checkpoint=tmp_path)
+    assert len(sent) == len(list(tmp_path.glob("*.point"))) == 2
+    assert not any(b"pathlib" in task for task in sent)

@@ -3,8 +3,8 @@
 #include <thread>
 
 #include "countries.hpp"
-#include "solvers/quadrature.hpp"
-#include "solvers/simulation.hpp"
+#include "policy/quadrature.hpp"
+#include "policy/simulation.hpp"
 #include "timing.hpp"
 
 using namespace expectonce;
@@ -12,16 +12,17 @@ using namespace expectonce;
 namespace {
 
 double mean_euler_error(const Policy& policy, int n, const Context& context) {
-  const Economy& economy = policy.economy();
+  const CalibratedModel& calibrated = policy.model();
   std::mt19937_64 random(0);
   std::normal_distribution<double> normal;
   const Matrix draws = Matrix::NullaryExpr(64 * 200, n, [&] { return normal(random); });
   const Decisions path = simulate(policy, Matrix::Zero(64, 2 * n + 1),
-                                  draws * economy.process.root.transpose(), {}, 1e-12, context);
+                                  draws * calibrated.shocks.root.transpose(), {}, 1e-12, context);
   Decisions at = policy(path.states.bottomRows(640), kExact, context);
   const Integration nodes{false, n <= 2 ? gauss_hermite(n, 6) : monomial_rule(n, 3)};
-  at.expectations = evaluate(economy, QuadratureForecast(economy, policy, nodes), n, at, context);
-  return unit_free_residuals(economy, at, context).leftCols(n).cwiseAbs().mean();
+  at.expectations =
+      evaluate(calibrated, QuadratureForecast(calibrated, policy, nodes), at, context);
+  return unit_free_residuals(calibrated, at, context).leftCols(n).cwiseAbs().mean();
 }
 
 }  // namespace

@@ -12,7 +12,17 @@ bool Basis::fits(Index states) const {
 
 Matrix Basis::own_rows(const Matrix& root) const {
   require(fits(root.rows()), "the shocks do not match the basis");
-  return root(columns_, Eigen::all);
+  return root(columns_, Eigen::indexing::all);
+}
+
+SparseMatrix Basis::derivative(int) const {
+  throw std::invalid_argument("this basis does not hold its own derivatives");
+}
+
+Matrix Basis::expected_coefficients(const Matrix& coefficients, const Matrix& root,
+                                    const Quadrature* rule, const Context& context) const {
+  require(coefficients.rows() == size(), "the coefficients do not match the basis");
+  return sparse_product(expectation(root, rule, context), coefficients);
 }
 
 void require_regimes(const Matrix& states, Index regimes) {

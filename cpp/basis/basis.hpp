@@ -1,15 +1,14 @@
 // Families of functions of the state whose expectations can be precomputed.
 #pragma once
 
-#include <Eigen/SparseCore>
-
 #include "../integration/rules.hpp"
+#include "../regression/fitter.hpp"
+#include "../regression/regression.hpp"
 #include "../support/lanes.hpp"
 #include "../support/parallel.hpp"
+#include "../support/sparse.hpp"
 
 namespace expectonce {
-
-using SparseMatrix = Eigen::SparseMatrix<double>;
 
 // A basis reads some columns of a state whose last column numbers the Markov chain's state.
 // For m functions and J states of the chain, coefficients have J groups of m columns.
@@ -39,11 +38,22 @@ class Basis {
   virtual void evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
                         Scratch& scratch) const = 0;
 
+  // What turns values at points into coefficients. With no `regression`, the basis chooses how.
+  // The basis and `context` must outlive it.
+  virtual std::unique_ptr<Fitter> fitter(std::shared_ptr<Regression> regression,
+                                         const Context& context) const = 0;
+
+  // D with d f(s; b) / d s[column] = f(s; D b). A basis may lack this ability, and then throws.
+  virtual SparseMatrix derivative(int column) const;
+
   // M with E[f(s + root e; b)] = f(s; M b) for standard normal e. `root` has a row for each
   // entry of the state. The integral is by `rule` if one is given.
   virtual SparseMatrix expectation(const Matrix& root, const Quadrature* rule,
                                    const Context& context) const = 0;
 
+  // M b.
+  Matrix expected_coefficients(const Matrix& coefficients, const Matrix& root,
+                               const Quadrature* rule, const Context& context) const;
   // `functions` functions at each row of `states`.
   Matrix values(const Matrix& states, const Matrix& coefficients, Index functions,
                 const Context& context) const;

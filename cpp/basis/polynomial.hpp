@@ -37,10 +37,14 @@ class Polynomial final : public Basis {
   void evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
                 Scratch& scratch) const override;
 
+  // By default least squares, without ever storing the design matrix.
+  std::unique_ptr<Fitter> fitter(std::shared_ptr<Regression> regression,
+                                 const Context& context) const override;
+
   SparseMatrix expectation(const Matrix& root, const Quadrature* rule,
                            const Context& context) const override;
-  // D with d f(s; b) / d s[column] = f(s; D b), on the closed set of terms.
-  SparseMatrix derivative(int column) const;
+  // On the closed set of terms.
+  SparseMatrix derivative(int column) const override;
   // The expectation map for a shock to u itself. `covariance` need not be definite: the map for
   // its negative is the inverse.
   SparseMatrix smoothing(const Matrix& covariance) const;

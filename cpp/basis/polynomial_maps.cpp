@@ -5,18 +5,11 @@
 // exp(G' S G / 2) f. No G_i raises a power, so all of this stays within the closed set of terms.
 #include <cmath>
 
+#include "../support/dense.hpp"
 #include "polynomial.hpp"
 
 namespace expectonce {
 namespace {
-
-using Triplets = std::vector<Eigen::Triplet<double>>;
-
-SparseMatrix square_matrix(Index size, const Triplets& entries) {
-  SparseMatrix matrix(size, size);
-  matrix.setFromTriplets(entries.begin(), entries.end());
-  return matrix;
-}
 
 // The series ends after a few terms, except in exponential coordinates. There it is summed to
 // rounding, on a generator scaled so that the terms fall from the start.
@@ -58,12 +51,12 @@ Matrix Polynomial::generator_in_one_variable(Index variable) const {
     if (n > 0) times_u(n - 1, n) = recurrence(n).down;
   }
   for (int n = 0; n < top; ++n) {
-    Vector next = times_u * slope.col(n) + Vector::Unit(top + 1, n);
+    Vector next = product(times_u, slope.col(n)) + Vector::Unit(top + 1, n);
     if (n > 0) next -= recurrence(n).down * slope.col(n - 1);
     slope.col(n + 1) = next / recurrence(n).up;
   }
   if (!coordinates_.exponential[variable]) return slope;
-  return times_u * slope +
+  return product(times_u, slope) +
          coordinates_.map(variable, variable) * coordinates_.centre[variable] * slope;
 }
 
@@ -89,7 +82,7 @@ void Polynomial::generate(const std::vector<Matrix>& generators, Index term, Vis
 
 SparseMatrix Polynomial::directional(const std::vector<Matrix>& generators,
                                      const Vector& direction) const {
-  Triplets entries;
+  SparseEntries entries;
   for (int term = 0; term < closed_size(); ++term) {
     generate(generators, term, [&](int i, int other, double weight) {
       if (direction[i] != 0) entries.emplace_back(other, term, direction[i] * weight);
@@ -101,7 +94,7 @@ SparseMatrix Polynomial::directional(const std::vector<Matrix>& generators,
 SparseMatrix Polynomial::smoothing(const Matrix& covariance) const {
   require(has_shape(covariance, dimensions(), dimensions()), "the shocks do not match the basis");
   const auto all = generators();
-  Triplets entries;
+  SparseEntries entries;
   for (int term = 0; term < closed_size(); ++term) {
     generate(all, term, [&](int i, int once, double first) {
       generate(all, once, [&](int j, int twice, double second) {
@@ -116,19 +109,19 @@ SparseMatrix Polynomial::smoothing(const Matrix& covariance) const {
 SparseMatrix Polynomial::derivative(int column) const {
   Vector move(dimensions());
   for (Index i = 0; i < dimensions(); ++i) move[i] = columns()[i] == column;
-  return directional(generators(), shock_directions() * move);
+  return directional(generators(), product(shock_directions(), move));
 }
 
 SparseMatrix Polynomial::expectation(const Matrix& root, const Quadrature* rule,
                                      const Context& context) const {
-  const Matrix moves = shock_directions() * own_rows(root);
-  if (!rule) return smoothing(moves * moves.transpose()).leftCols(size());
+  const Matrix moves = product(shock_directions(), own_rows(root));
+  if (!rule) return smoothing(product(moves, transposed(moves))).leftCols(size());
   require(has_shape(rule->nodes, rule->weights.size(), root.cols()), "the rule does not match");
   const auto all = generators();
   SparseMatrix sum(closed_size(), closed_size());
   for (Index node = 0; node < rule->weights.size(); ++node) {
     context.poll();
-    const Vector move = moves * rule->nodes.row(node).transpose();
+    const Vector move = product(moves, transposed(rule->nodes.row(node)));
     sum += rule->weights[node] * matrix_exponential(directional(all, move));
   }
   return sum.leftCols(size());

@@ -3,7 +3,25 @@
 #include <array>
 #include <cmath>
 
+#include "../support/dense.hpp"
+
 namespace expectonce {
+namespace {
+
+class Interpolation final : public Fitter {
+ public:
+  explicit Interpolation(Index size) {
+    weights_.setConstant(size, 1 / std::sqrt(static_cast<double>(size)));
+  }
+  void set_points(const Matrix& states, double) override {
+    require(states.rows() == weights_.size(), "a spline is fitted at its knots");
+  }
+  Fit fit(const Matrix& values, const Matrix&) override {
+    return {values, Vector::Zero(values.cols())};
+  }
+};
+
+}  // namespace
 
 // Where a coordinate lies among the knots, and how up to four neighbouring values combine there.
 struct Spline::Cell {
@@ -112,6 +130,10 @@ void Spline::evaluate(const Lanes& states, int count, const Matrix& coefficients
   for (int lane = count; lane < padded(count); ++lane) out.row(lane) = out.row(0);
 }
 
+std::unique_ptr<Fitter> Spline::fitter(std::shared_ptr<Regression>, const Context&) const {
+  return std::make_unique<Interpolation>(size_);
+}
+
 SparseMatrix Spline::expectation(const Matrix& root, const Quadrature* rule,
                                  const Context& context) const {
   Matrix moves = own_rows(root);
@@ -120,20 +142,20 @@ SparseMatrix Spline::expectation(const Matrix& root, const Quadrature* rule,
     require(has_shape(rule->nodes, rule->weights.size(), root.cols()), "the rule does not match");
   } else {
     // Only as many shocks matter as there are dimensions that they move.
-    Matrix covariance = moves * moves.transpose();
+    Matrix covariance = product(moves, transposed(moves));
     const Vector variances = covariance.diagonal();
     moves.resize(dimensions(), 0);
     for (Index d = 0; d < dimensions(); ++d) {
       if (!(covariance(d, d) > 1e-12 * variances[d])) continue;
       const Vector column = covariance.col(d) / std::sqrt(covariance(d, d));
-      covariance -= column * column.transpose();
+      covariance -= product(column, transposed(column));
       moves.conservativeResize(Eigen::NoChange, moves.cols() + 1);
       moves.rightCols(1) = column;
     }
     dense = even_rule(moves.cols(), moves.cols() <= 1 ? 401 : moves.cols() == 2 ? 41 : 11);
     rule = &dense;
   }
-  const Matrix shifts = rule->nodes * moves.transpose(), grid = points();
+  const Matrix shifts = product(rule->nodes, transposed(moves)), grid = points();
 
   // Rows that differ only in dimensions without a shock have the same weights, shifted.
   std::vector<Index> shocked, unshocked_offsets{0};
@@ -147,7 +169,7 @@ SparseMatrix Spline::expectation(const Matrix& root, const Quadrature* rule,
       for (Index offset : offsets) unshocked_offsets.push_back(offset + i * strides_[d]);
     }
   }
-  std::vector<Eigen::Triplet<double>> entries;
+  SparseEntries entries;
   std::vector<bool> filled(size_);
   Vector weights = Vector::Zero(size_);
   std::vector<std::pair<Index, double>> parts, next;
@@ -180,9 +202,7 @@ SparseMatrix Spline::expectation(const Matrix& root, const Quadrature* rule,
     }
     for (Index offset : unshocked_offsets) filled[row + offset] = true;
   }
-  SparseMatrix map(size_, size_);
-  map.setFromTriplets(entries.begin(), entries.end());
-  return map;
+  return square_matrix(size_, entries);
 }
 
 }  // namespace expectonce

@@ -25,6 +25,10 @@ class Spline final : public Basis {
   void evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
                 Scratch& scratch) const override;
 
+  // Takes the values at the knots as they are.
+  std::unique_ptr<Fitter> fitter(std::shared_ptr<Regression> regression,
+                                 const Context& context) const override;
+
   // Gives the expectation at the knots. A cubic's slopes are not limited inside the integral,
   // which keeps the map linear.
   SparseMatrix expectation(const Matrix& root, const Quadrature* rule,

@@ -1,3 +1,5 @@
+#include <chrono>
+
 #include "../tape/graph.hpp"
 #include "bindings.hpp"
 
@@ -21,19 +23,11 @@ Context python_context(int threads, py::object progress) {
     if (!shared->progress.is_none()) shared->progress(shared->iteration, shared->distance);
     shared->due = Clock::now() + std::chrono::milliseconds(50);
   };
-  const auto report = [shared](int iteration, double distance) {
+  const auto remember = [shared](int iteration, double distance) {
     shared->iteration = iteration;
     shared->distance = distance;
   };
-  return {threads, poll, report};
-}
-
-bool processor_has_avx2() {
-#if defined(__x86_64__) && defined(__GNUC__)
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-#else
-  return false;
-#endif
+  return {threads, poll, remember};
 }
 
 }  // namespace
@@ -43,8 +37,10 @@ PYBIND11_MODULE(EXPECTONCE_MODULE, module) {
   using namespace expectonce;
   module.attr("instruction_sets") = Eigen::SimdInstructionSetsInUse();
   module.attr("operations") = kOpNames;
-  module.def("processor_has_avx2", processor_has_avx2);
-  bind_class<Context>(module, "Context").def(py::init(&python_context));
+  bind_class<Context>(module, "Context")
+      .def(py::init(&python_context), py::kw_only(), "threads"_a, "progress"_a = py::none());
   bind_parts(module);
-  bind_solvers(module);
+  bind_model(module);
+  bind_policy(module);
+  bind_methods(module);
 }

@@ -1,5 +1,5 @@
 // Integration rules, bases and regressions.
-#include "../basis/polynomial.hpp"
+#include "../basis/region.hpp"
 #include "../basis/spline.hpp"
 #include "../regression/regression.hpp"
 #include "../support/dense.hpp"
@@ -10,10 +10,9 @@ namespace {
 
 using Powers = Eigen::MatrixXi;  // one row for each term, one column for each variable
 
-std::shared_ptr<Polynomial> make_polynomial(int family, const Powers& powers, Indices columns,
+std::shared_ptr<Polynomial> make_polynomial(Family family, const Powers& powers, Indices columns,
                                             std::vector<bool> exponential, Vector centre,
                                             Matrix map) {
-  require(family >= 0 && family <= static_cast<int>(Family::legendre), "no such family");
   std::vector<Term> terms(powers.rows());
   for (int j = 0; j < powers.cols(); ++j) {
     for (Index i = 0; i < powers.rows(); ++i) {
@@ -21,7 +20,7 @@ std::shared_ptr<Polynomial> make_polynomial(int family, const Powers& powers, In
     }
   }
   return std::make_shared<Polynomial>(
-      static_cast<Family>(family), std::move(terms),
+      family, std::move(terms),
       Coordinates{std::move(columns), std::move(exponential), std::move(centre), std::move(map)});
 }
 
@@ -53,71 +52,91 @@ class PythonRegression final : public Regression {
   Matrix design_;
 };
 
+void bind_bases(py::module_& module) {
+  bind_shared<Basis>(module, "Basis")
+      .def_property_readonly("size", &Basis::size)
+      .def_property_readonly("closed_size", &Basis::closed_size)
+      .def_property_readonly("columns", &Basis::columns)
+      .def_property_readonly("interpolates", &Basis::interpolates)
+      .def("values", &Basis::values, "states"_a, "coefficients"_a, "functions"_a, "context"_a,
+           Unlocked())
+      .def("expected_coefficients", &Basis::expected_coefficients, "coefficients"_a, "root"_a,
+           "rule"_a, "context"_a, Unlocked());
+
+  bind_enum<Family>(module, "Family")
+      .value("ORDINARY", Family::ordinary)
+      .value("CHEBYSHEV", Family::chebyshev)
+      .value("HERMITE", Family::hermite)
+      .value("LEGENDRE", Family::legendre);
+  bind_class<Coordinates>(module, "Coordinates")
+      .def_readonly("exponential", &Coordinates::exponential)
+      .def_readonly("centre", &Coordinates::centre)
+      .def_readonly("map", &Coordinates::map);
+  bind_shared<Polynomial, Basis>(module, "Polynomial")
+      .def(py::init(&make_polynomial), "family"_a, "powers"_a, py::kw_only(), "columns"_a,
+           "exponential"_a, "centre"_a, "map"_a)
+      .def_property_readonly("family", &Polynomial::family)
+      .def_property_readonly("degree", &Polynomial::degree)
+      .def_property_readonly("coordinates", &Polynomial::coordinates)
+      .def("design", &Polynomial::design, "states"_a, Unlocked())
+      .def("powers",
+           [](const Polynomial& p) { return powers_of(p.terms(), p.size(), p.dimensions()); });
+  module.def(
+      "complete_powers",
+      [](Index variables, int degree) {
+        const auto terms = complete_terms(variables, degree);
+        return powers_of(terms, length(terms), variables);
+      },
+      "variables"_a, "degree"_a);
+
+  bind_shared<Spline, Basis>(module, "Spline")
+      .def(py::init<Indices, std::vector<Vector>, bool>(), "columns"_a, "knots"_a, py::kw_only(),
+           "cubic"_a)
+      .def_property_readonly("knots", &Spline::knots)
+      .def_property_readonly("cubic", &Spline::cubic)
+      .def("points", &Spline::points);
+
+  bind_class<Region>(module, "Region")
+      .def(py::init<Indices, Vector, Matrix>(), "columns"_a, "centre"_a, "covariance"_a)
+      .def_readonly("centre", &Region::centre)
+      .def_readonly("covariance", &Region::covariance);
+  module.def("hermite_basis", hermite_basis, "region"_a, "degree"_a, Unlocked());
+  module.def("sample_region", sample_region, "region"_a, "reference"_a, py::kw_only(), "count"_a,
+             "width"_a, "seed"_a, Unlocked());
+}
+
 }  // namespace
 
 void bind_parts(py::module_& module) {
   // In place of NumPy's own, whose threads go on spinning afterwards and hold up the core's.
   module.def(
-      "product",
-      [](const Matrix& a, const Matrix& b) -> Matrix {
-        require(a.cols() == b.rows(), "the matrices do not multiply");
-        return a * b;
-      },
+      "product", [](const Matrix& a, const Matrix& b) { return product(a, b); }, "a"_a, "b"_a,
       Unlocked());
-  module.def("whitening", whitening, Unlocked());
+  module.def("whitening", whitening, "covariance"_a, Unlocked());
 
   bind_class<Quadrature>(module, "Quadrature")
-      .def(py::init<Matrix, Vector>())
+      .def(py::init<Matrix, Vector>(), "nodes"_a, "weights"_a)
       .def_readonly("nodes", &Quadrature::nodes)
       .def_readonly("weights", &Quadrature::weights);
-  module.def("gauss_hermite", gauss_hermite);
-  module.def("monomial_rule", monomial_rule);
-  module.def("even_rule", even_rule);
+  module.def("gauss_hermite", gauss_hermite, "shocks"_a, "nodes"_a);
+  module.def("monomial_rule", monomial_rule, "shocks"_a, "degree"_a);
+  module.def("even_rule", even_rule, "shocks"_a, "nodes"_a);
 
-  bind_class<Basis>(module, "Basis")
-      .def_property_readonly("size", &Basis::size)
-      .def_property_readonly("columns", &Basis::columns)
-      .def("values", &Basis::values, Unlocked())
-      .def(
-          "expect",
-          [](const Basis& basis, const Matrix& root, const Quadrature* rule, const Matrix& b,
-             const Context& context) -> Matrix {
-            require(b.rows() == basis.size(), "the coefficients do not match the basis");
-            return basis.expectation(root, rule, context) * b;
-          },
-          Unlocked());
-  bind_class<Polynomial, Basis>(module, "Polynomial")
-      .def(py::init(&make_polynomial))
-      .def_property_readonly("degree", &Polynomial::degree)
-      .def("design", &Polynomial::design, Unlocked())
-      .def("powers",
-           [](const Polynomial& p, bool closed) {
-             return powers_of(p.terms(), closed ? p.closed_size() : p.size(), p.dimensions());
-           })
-      .def("coordinates", [](const Polynomial& p) {
-        const auto& [columns, exponential, centre, map] = p.coordinates();
-        return py::make_tuple(static_cast<int>(p.family()), exponential, centre, map);
-      });
-  module.def("complete_powers", [](Index variables, int degree) {
-    const auto terms = complete_terms(variables, degree);
-    return powers_of(terms, length(terms), variables);
-  });
-  bind_class<Spline, Basis>(module, "Spline")
-      .def(py::init<Indices, std::vector<Vector>, bool>())
-      .def_property_readonly("knots", &Spline::knots)
-      .def_property_readonly("cubic", &Spline::cubic)
-      .def("points", &Spline::points);
-
-  bind_class<Regression>(module, "Regression")
-      .def("factor", &Regression::factor, Unlocked())
-      .def("solve", &Regression::solve, Unlocked());
-  module.def("cholesky_regression", cholesky_regression);
+  bind_shared<Regression>(module, "Regression")
+      .def("factor", &Regression::factor, "design"_a, "context"_a, Unlocked())
+      .def("solve", &Regression::solve, "values"_a, "context"_a, Unlocked());
+  module.def("cholesky_regression", cholesky_regression, "penalty"_a);
   module.def("qr_regression", qr_regression);
-  module.def("svd_regression", svd_regression);
+  module.def("svd_regression", svd_regression, "condition"_a);
   module.def("exponential_regression", exponential_regression);
-  module.def("python_regression", [](py::function fit) -> std::shared_ptr<Regression> {
-    return std::make_shared<PythonRegression>(std::move(fit));
-  });
+  module.def(
+      "python_regression",
+      [](py::function fit) -> std::shared_ptr<Regression> {
+        return std::make_shared<PythonRegression>(std::move(fit));
+      },
+      "fit"_a);
+
+  bind_bases(module);
 }
 
 }  // namespace expectonce

@@ -79,10 +79,10 @@ Outcome find_fixed_point(Vector& x, const Step& step, const IterationOptions& op
 
   for (int iteration = 1; iteration <= options.max_iterations; ++iteration) {
     context.poll();
-    const Progress progress = step(x, image);
-    const bool failed = !std::isfinite(progress.distance) || !std::isfinite(image.sum());
-    outcome.history.push_back(failed ? kNaN : progress.distance);
-    context.report(iteration, outcome.history.back());
+    const Verdict verdict = step(x, image);
+    const bool failed = !std::isfinite(verdict.distance) || !std::isfinite(image.sum());
+    outcome.history.push_back(failed ? kNaN : verdict.distance);
+    context.progress(iteration, outcome.history.back());
     Vector residual = image - x;
     const double norm = residual.norm();
 
@@ -96,13 +96,13 @@ Outcome find_fixed_point(Vector& x, const Step& step, const IterationOptions& op
       continue;
     }
     if (iteration == 1) first_norm = norm;
-    if (!progress.may_stop) least_norm = kInfinity;
+    if (!verdict.may_stop) least_norm = kInfinity;
     since_least = norm < least_norm ? 0 : since_least + 1;
     least_norm = std::min(least_norm, norm);
-    const bool close = progress.distance <= std::max(options.tolerance, progress.tolerance);
-    const bool at_rounding = since_least >= 3 && progress.distance < kRounding;
+    const bool close = verdict.distance <= std::max(options.tolerance, verdict.tolerance);
+    const bool at_rounding = since_least >= 3 && verdict.distance < kRounding;
     // A shortened step is small whether or not the point is close.
-    if ((close || at_rounding) && progress.may_stop && shortening == 1) {
+    if ((close || at_rounding) && verdict.may_stop && shortening == 1) {
       x += options.damping * residual;
       return end(Status::converged);
     }
@@ -110,7 +110,7 @@ Outcome find_fixed_point(Vector& x, const Step& step, const IterationOptions& op
       return end(Status::diverged);
     }
 
-    if (progress.map_changed) {
+    if (verdict.map_changed) {
       secants.clear();
     } else if (accelerated && iteration > 1) {
       secants.add(x - good, residual - good_residual);

@@ -29,7 +29,7 @@ struct Outcome {
 };
 
 // What a step says of its point. A distance that is not finite means that the step failed there.
-struct Progress {
+struct Verdict {
   double distance;
   double tolerance = 0;  // in place of the options' own, if that is smaller
   bool may_stop = true;
@@ -37,7 +37,7 @@ struct Progress {
 };
 
 // Fills `image` with g(x).
-using Step = std::function<Progress(const Vector& x, Vector& image)>;
+using Step = std::function<Verdict(const Vector& x, Vector& image)>;
 
 // Seeks x = g(x). After a failed or much worse step it goes back to the last good point and
 // takes a shorter one. On convergence `x` is one damped step on from the point last evaluated;

@@ -1,8 +1,7 @@
 // Fitting a basis to values at a set of points.
 #pragma once
 
-#include "../basis/basis.hpp"
-#include "regression.hpp"
+#include "../support/types.hpp"
 
 namespace expectonce {
 
@@ -22,17 +21,16 @@ class Fitter {
   // it then reaches least squares only as an iteration that passes its last result converges.
   virtual Fit fit(const Matrix& values, const Matrix& start) = 0;
 
+  // A fit from nothing, good enough to begin an iteration with.
+  virtual Matrix first_fit(const Matrix& values) {
+    return fit(values, Matrix::Zero(weights_.size(), values.cols())).coefficients;
+  }
+
   // About how much a unit change in each coefficient changes the function over the points.
   const Vector& weights() const { return weights_; }
 
  protected:
   Vector weights_;
 };
-
-// An interpolating basis takes the values as they are. With no `regression`, a polynomial is
-// fitted by least squares without ever storing its design matrix. `basis` and `context` must
-// outlive the fitter.
-std::unique_ptr<Fitter> make_fitter(const Basis& basis, std::shared_ptr<Regression> regression,
-                                    const Context& context);
 
 }  // namespace expectonce

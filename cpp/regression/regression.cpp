@@ -1,8 +1,10 @@
 #include "regression.hpp"
 
-#include <Eigen/QR>
+#include <Eigen/Householder>
+#include <Eigen/Jacobi>
 #include <cmath>
 
+#include "../support/dense.hpp"
 #include "../support/elementary.hpp"
 #include "gram.hpp"
 
@@ -38,7 +40,7 @@ class Normalised : public Regression {
     RowVector centre = RowVector::Zero(values.cols());
     if (intercept_ >= 0) centre = values.colwise().mean();
     Matrix b = scale_.asDiagonal() * solve_normalised(values.rowwise() - centre, context);
-    if (intercept_ >= 0) b.row(intercept_) += (centre - mean_.transpose() * b) / level_;
+    if (intercept_ >= 0) b.row(intercept_) += (centre - transposed_product(mean_, b)) / level_;
     return b;
   }
 
@@ -65,7 +67,7 @@ class CholeskyRegression final : public Normalised {
     gram_.factor(penalty_, context);
   }
   Matrix solve_normalised(Matrix values, const Context& context) const override {
-    return gram_.solve(transposed_ * values, context);
+    return gram_.solve(product(transposed_, values), context);
   }
 
   double penalty_;
@@ -83,7 +85,7 @@ class Householder {
     for (Index start = 0; start < steps; start += kPanel) {
       const Index width = std::min(kPanel, steps - start), rest = packed_.cols() - start - width;
       Eigen::Ref<Matrix> panel = packed_.block(start, start, packed_.rows() - start, width);
-      taus_.segment(start, width) = Eigen::HouseholderQR<Eigen::Ref<Matrix>>(panel).hCoeffs();
+      factor_panel(panel, start);
       constexpr Index kColumns = 128;
       parallel_for(context, (rest + kColumns - 1) / kColumns,
                    4.0 * static_cast<double>(panel.size() * rest), [&](Index task, const Thread&) {
@@ -104,23 +106,46 @@ class Householder {
  private:
   static constexpr Index kPanel = 48;
 
+  // Leaves each reflection's vector below the diagonal, without its leading one.
+  void factor_panel(Eigen::Ref<Matrix> panel, Index start) {
+    for (Index j = 0; j < panel.cols(); ++j) {
+      auto column = panel.col(j).tail(panel.rows() - j);
+      double diagonal;
+      column.makeHouseholderInPlace(taus_[start + j], diagonal);
+      column[0] = diagonal;
+      reflect_once(start + j, panel.bottomRightCorner(column.size(), panel.cols() - j - 1));
+    }
+  }
+
+  // `part` has the rows from `step` on.
+  void reflect_once(Index step, Eigen::Ref<Matrix> part) const {
+    const auto tail = packed_.col(step).tail(part.rows() - 1);
+    for (Index j = 0; j < part.cols(); ++j) {
+      auto rest = part.col(j).tail(tail.size());
+      const double along = taus_[step] * (part(0, j) + tail.dot(rest));
+      part(0, j) -= along;
+      rest -= along * tail;
+    }
+  }
+
   void reflect(Index start, Eigen::Ref<Matrix> target) const {
     const Index width = std::min(kPanel, taus_.size() - start), rows = packed_.rows() - start;
     auto part = target.bottomRows(rows);
     const auto vectors = packed_.block(start, start, rows, width);
     if (target.cols() >= 16) {
-      Eigen::internal::apply_block_householder_on_the_left(part, vectors,
-                                                           taus_.segment(start, width), false);
+      // The reflections together are I - V T V', where T^-1 is the strict upper triangle of V'V
+      // with 1 / tau on the diagonal (Puglisi 1992).
+      const Matrix v = vectors.triangularView<Eigen::UnitLower>();
+      const Matrix overlaps = transposed_product(v, v);
+      Matrix along = transposed_product(v, part);
+      for (Index j = 0; j < width; ++j) {
+        for (Index i = 0; i < j; ++i) along.row(j) -= overlaps(j, i) * along.row(i);
+        along.row(j) *= taus_[start + j];
+      }
+      add_product(part, v, along, -1);
       return;
     }
-    for (Index j = 0; j < width; ++j) {
-      const auto tail = vectors.col(j).tail(rows - j - 1);
-      for (auto column : part.colwise()) {
-        const double along = taus_[start + j] * (column[j] + tail.dot(column.tail(tail.size())));
-        column[j] -= along;
-        column.tail(tail.size()) -= along * tail;
-      }
-    }
+    for (Index j = 0; j < width; ++j) reflect_once(start + j, part.bottomRows(rows - j));
   }
 
   Matrix packed_;
@@ -154,7 +179,7 @@ Matrix pseudo_inverse(const Matrix& a, double condition, const Context& context)
   const Eigen::ArrayXd squares = u.colwise().squaredNorm();
   const double least = squares.maxCoeff() / (condition * condition);
   const Vector kept = (squares >= least && squares > 0).select(squares.inverse(), 0.0);
-  return u * kept.asDiagonal() * v.transpose();
+  return product(Matrix(u * kept.asDiagonal()), transposed(v));
 }
 
 // QR, with the triangle's SVD in place of back-substitution where it is asked for or needed.
@@ -172,9 +197,8 @@ class OrthogonalRegression final : public Normalised {
   }
   Matrix solve_normalised(Matrix values, const Context&) const override {
     Matrix rotated = qr_.rotate(std::move(values));
-    if (inverted_) return small_ * rotated;
-    small_.triangularView<Eigen::Upper>().solveInPlace(rotated);
-    return rotated;
+    if (inverted_) return product(small_, rotated);
+    return solve_upper(small_, std::move(rotated));
   }
 
   bool svd_, inverted_ = false;
@@ -214,7 +238,7 @@ class ExponentialRegression final : public Regression {
 
  private:
   Matrix fitted(const Matrix& b) const {
-    Matrix values = design_ * b;
+    Matrix values = product(design_, b);
     exponentiate(values);
     return values;
   }
@@ -229,7 +253,7 @@ class ExponentialRegression final : public Regression {
       const double loss = (y - fit).squaredNorm() * (1 + 1e-12);
       for (int n = 0; n < 40 && !((y - fitted(b + step)).squaredNorm() <= loss); ++n) step /= 2;
       b += step;
-      if (largest(design_ * step) < 1e-12) break;
+      if (largest(product(design_, step)) < 1e-12) break;
     }
     return b;
   }

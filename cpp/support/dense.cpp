@@ -5,9 +5,33 @@
 
 namespace expectonce {
 
+void add_product(Eigen::Ref<Matrix> sum, const MatrixView& a, const MatrixView& b, double factor) {
+  require(a.cols() == b.rows() && sum.rows() == a.rows() && sum.cols() == b.cols(),
+          "the matrices do not multiply");
+  sum.noalias() += factor * (a * b);
+}
+
+Matrix product(const MatrixView& a, const MatrixView& b) {
+  Matrix sum = Matrix::Zero(a.rows(), b.cols());
+  add_product(sum, a, b);
+  return sum;
+}
+
+Matrix transposed_product(const MatrixView& a, const MatrixView& b) {
+  require(a.rows() == b.rows(), "the matrices do not multiply");
+  return a.transpose() * b;
+}
+
+Matrix transposed(const Matrix& a) { return a.transpose(); }
+
 Matrix solve_linear(const Matrix& a, const Matrix& b) {
   if (a.size() == 0 || b.size() == 0) return Matrix::Zero(a.cols(), b.cols());
   return a.partialPivLu().solve(b);
+}
+
+Matrix solve_upper(const Matrix& a, Matrix b) {
+  a.triangularView<Eigen::Upper>().solveInPlace(b);
+  return b;
 }
 
 Matrix inverse_if_regular(const Matrix& a) {
@@ -41,29 +65,29 @@ bool is_stable(Matrix a) {
     const double norm = a.norm();
     if (norm < 0.1) return true;
     if (!(norm < 1e100)) return false;
-    a = a * a;
+    a = product(a, a);
   }
   return false;
 }
 
 Matrix solve_stein(Matrix a, Matrix b, Matrix c) {
   for (int doublings = 0; doublings < 40; ++doublings) {
-    const Matrix more = a * c * b;
+    const Matrix more = product(product(a, c), b);
     c += more;
     if (!(largest(more) > 1e-15 * largest(c))) break;
-    a = a * a;
-    b = b * b;
+    a = product(a, a);
+    b = product(b, b);
   }
   return c;
 }
 
 Matrix stationary_covariance(Matrix transition, Matrix noise) {
   for (int doublings = 0; doublings < 40; ++doublings) {
-    const Matrix more = transition * noise * transition.transpose();
+    const Matrix more = product(product(transition, noise), transposed(transition));
     noise += more;
     // The next term is about the square of this one's share.
     if (!(more.diagonal().array() > 1e-3 * noise.diagonal().array()).any()) break;
-    transition = transition * transition;
+    transition = product(transition, transition);
   }
   return noise;
 }
@@ -75,7 +99,7 @@ LowRank factor_by_rank(Matrix a) {
   for (Index i, j; rank < a.cols() && a.cwiseAbs().maxCoeff(&i, &j) > negligible; ++rank) {
     factors.left.col(rank) = a.col(j) / a(i, j);
     factors.right.row(rank) = a.row(i);
-    a.noalias() -= factors.left.col(rank) * factors.right.row(rank);
+    add_product(a, factors.left.col(rank), factors.right.middleRows(rank, 1), -1);
   }
   return {factors.left.leftCols(rank), factors.right.topRows(rank)};
 }

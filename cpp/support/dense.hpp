@@ -1,12 +1,28 @@
-// Small dense linear algebra, compiled once.
+// Dense linear algebra, compiled once.
 #pragma once
 
 #include "types.hpp"
 
 namespace expectonce {
 
+using MatrixView = Eigen::Ref<const Matrix>;
+
+// Use these in place of Eigen's a * b: its kernels take seconds to compile, in every file that
+// multiplies and for every kind of operand.
+Matrix product(const MatrixView& a, const MatrixView& b);
+Matrix transposed_product(const MatrixView& a, const MatrixView& b);  // a' b
+// sum += factor a b
+void add_product(Eigen::Ref<Matrix> sum, const MatrixView& a, const MatrixView& b,
+                 double factor = 1);
+
+// A copy that `product` takes.
+Matrix transposed(const Matrix& a);
+
 // a^-1 b. Not finite if `a` is exactly singular.
 Matrix solve_linear(const Matrix& a, const Matrix& b);
+
+// The same for the upper triangle of `a`.
+Matrix solve_upper(const Matrix& a, Matrix b);
 
 // The inverse, or an empty matrix if `a` is singular to working precision however it is scaled.
 Matrix inverse_if_regular(const Matrix& a);

@@ -3,6 +3,8 @@
 namespace expectonce {
 namespace {
 
+// Eigen's internal packet functions are its only portable way to a fused multiply-add. No other
+// file uses its internals, and cmake/eigen.cmake accepts only the versions that these were run on.
 namespace simd = Eigen::internal;
 using Packet = simd::find_best_packet<double, 4>::type;
 constexpr int kPacketSize = simd::unpacket_traits<Packet>::size;

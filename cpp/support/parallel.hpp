@@ -35,7 +35,7 @@ class Team {
 struct Context {
   int threads = 1;
   std::function<void()> poll = [] {};
-  std::function<void(int iteration, double distance)> report = [](int, double) {};
+  std::function<void(int iteration, double distance)> progress = [](int, double) {};
   mutable Team team = {};
 };
 

@@ -98,22 +98,22 @@ Tape::Tape(const Graph& graph, const Indices& outputs) {
   for (int output : outputs) results_.push_back(location[output]);
 }
 
-Machine::Machine(const Tape& tape, const Vector& parameters)
+Interpreter::Interpreter(const Tape& tape, const Vector& parameters)
     : tape_(&tape), registers_(Lanes::Zero(kLanes, tape.registers_)) {
   execute(0, nullptr, &parameters);
 }
 
-void Machine::read(Lanes& to) const {
+void Interpreter::read(Lanes& to) const {
   for (Index i = 0; i < to.cols(); ++i) to.col(i) = output(i);
 }
 
-Vector Machine::first_lane() const {
+Vector Interpreter::first_lane() const {
   Vector values(tape_->outputs());
   for (Index i = 0; i < values.size(); ++i) values[i] = output(i)[0];
   return values;
 }
 
-void Machine::execute(int stage, const Block* block, const Vector* parameters) {
+void Interpreter::execute(int stage, const Block* block, const Vector* parameters) {
   const int width = block ? padded(block->count) : kLanes;
   double* const base = registers_.data();
   for (const auto& instruction : tape_->stages_[stage]) {

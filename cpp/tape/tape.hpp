@@ -15,7 +15,7 @@ class Tape {
   Index instructions() const { return length(stages_[1]) + length(stages_[2]); }
 
  private:
-  friend class Machine;
+  friend class Interpreter;
   struct Instruction {
     Op op;
     int target, a, b;  // registers; `a` is the index of an input
@@ -28,9 +28,9 @@ class Tape {
 };
 
 // A tape's registers, for use by one thread. The tape must outlive it.
-class Machine {
+class Interpreter {
  public:
-  Machine(const Tape& tape, const Vector& parameters);
+  Interpreter(const Tape& tape, const Vector& parameters);
 
   // Computes what depends on the state alone; `rerun` may then follow many times.
   void prepare(const Block& block) { execute(1, &block, nullptr); }

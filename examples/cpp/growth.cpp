@@ -1,8 +1,8 @@
 // The growth model with log utility and full depreciation, solved without Python.
 #include <cmath>
 #include <cstdio>
-#include <expectonce/solvers/builder.hpp>
-#include <expectonce/solvers/engine.hpp>
+#include <expectonce/methods/solve.hpp>
+#include <expectonce/model/builder.hpp>
 
 int main() {
   using namespace expectonce;
@@ -13,9 +13,9 @@ int main() {
   model.equation(c + k.next, z * pow(k.today, alpha));
   model.equation(1.0 / c, beta * expected_next(alpha * z * pow(k.today, alpha - 1) / c));
 
-  const Process productivity{Vector::Zero(1), Matrix::Constant(1, 1, 0.9),
-                             Matrix::Constant(1, 1, 0.02)};
-  const Solved solved = solve(model.compile(), {}, productivity, Vector::Zero(2), 5);
+  const Shocks productivity{Vector::Zero(1), Matrix::Constant(1, 1, 0.9),
+                            Matrix::Constant(1, 1, 0.02)};
+  const SolvedModel solved = solve(model.compile(), {}, productivity, Vector::Zero(2), 5);
 
   // Positive variables are in logs, and the last column numbers the Markov chain's state.
   const Matrix state{{std::log(0.2), 0.0, 0.0}};

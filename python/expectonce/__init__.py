@@ -13,6 +13,8 @@ from ._errors import (
     ModelError,
     SteadyStateError,
 )
+from ._solve import solve
+from .households.equilibrium import equilibrium
 from .model.economy import Economy
 from .model.expression import Expression
 from .model.functions import (
@@ -39,26 +41,24 @@ from .model.model import Model
 from .model.processes import AR1, LogAR1
 from .results.equilibrium import Equilibrium, load
 from .results.solution import Solution
-from .solvers.equilibrium import equilibrium
-from .solvers.solve import solve
-from .solvers.steady_state import steady_state as _steady_state
+from .storage import former_modules as _former_modules
 
 if TYPE_CHECKING:
     from . import models
     from .dynare import DynareWarning, read_dynare
-    from .solvers.calibrate import calibrate
-    from .solvers.sweep import sweep
+    from .studies.calibrate import calibrate
+    from .studies.sweep import sweep
 
     __version__: str
 
-Model._find_steady_state = _steady_state
+_former_modules.register()
 
 # Imported when first used, so that a plain solve starts quickly.
 _LATER = {
     "DynareWarning": ".dynare",
     "read_dynare": ".dynare",
-    "calibrate": ".solvers.calibrate",
-    "sweep": ".solvers.sweep",
+    "calibrate": ".studies.calibrate",
+    "sweep": ".studies.sweep",
 }
 
 

@@ -46,3 +46,18 @@ def finite_array(name: str, value: Any) -> Array:
         bad = array[~np.isfinite(array)].flat[0]
         raise ModelError(f"{name} holds {'NaN' if np.isnan(bad) else bad}; give finite numbers.")
     return array
+
+
+def increasing(what: str, knots: Any) -> Array:
+    axis = finite_array(what, knots)
+    if axis.ndim != 1 or len(axis) < 2 or not (np.diff(axis) > 0).all():
+        raise ModelError(f"{what} must be two or more numbers in increasing order.")
+    return axis
+
+
+def logarithm(what: str, values: Array) -> Array:
+    if (values <= 0).any():
+        raise ModelError(
+            f"{what} holds {values.min():g}, but its logarithm is needed; make it positive."
+        )
+    return np.log(values)

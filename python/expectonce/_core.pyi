@@ -1,3 +1,4 @@
+import enum
 from collections.abc import Callable, Sequence
 from typing import overload
 
@@ -13,61 +14,92 @@ default_misfit_share: float
 
 class Context:
     def __init__(
-        self, threads: int, progress: Callable[[int, float], object] | None, /
+        self, *, threads: int, progress: Callable[[int, float], object] | None = None
     ) -> None: ...
+
+# Integration, regression and bases.
+
+def product(a: _Array, b: _Array) -> _Array: ...
+def whitening(covariance: _Array) -> _Array: ...
 
 class Quadrature:
     nodes: _Array
     weights: _Array
-    def __init__(self, nodes: _Array, weights: _Array, /) -> None: ...
+    def __init__(self, nodes: _Array, weights: _Array) -> None: ...
 
-def product(a: _Array, b: _Array, /) -> _Array: ...
-def whitening(covariance: _Array, /) -> _Array: ...
-def gauss_hermite(shocks: int, nodes: int, /) -> Quadrature: ...
-def monomial_rule(shocks: int, degree: int, /) -> Quadrature: ...
-def even_rule(shocks: int, nodes: int, /) -> Quadrature: ...
+def gauss_hermite(shocks: int, nodes: int) -> Quadrature: ...
+def monomial_rule(shocks: int, degree: int) -> Quadrature: ...
+def even_rule(shocks: int, nodes: int) -> Quadrature: ...
+
+class Regression:
+    def factor(self, design: _Array, context: Context) -> None: ...
+    def solve(self, values: _Array, context: Context) -> _Array: ...
+
+def cholesky_regression(penalty: float) -> Regression: ...
+def qr_regression() -> Regression: ...
+def svd_regression(condition: float) -> Regression: ...
+def exponential_regression() -> Regression: ...
+def python_regression(fit: Callable[[_Array, _Array], _Array]) -> Regression: ...
 
 class Basis:
     size: int
+    closed_size: int
     columns: list[int]
-    def values(self, states: _Array, b: _Array, functions: int, context: Context, /) -> _Array: ...
-    def expect(
-        self, root: _Array, rule: Quadrature | None, b: _Array, context: Context, /
+    interpolates: bool
+    def values(
+        self, states: _Array, coefficients: _Array, functions: int, context: Context
+    ) -> _Array: ...
+    def expected_coefficients(
+        self, coefficients: _Array, root: _Array, rule: Quadrature | None, context: Context
     ) -> _Array: ...
 
+class Family(enum.Enum):
+    ORDINARY = ...
+    CHEBYSHEV = ...
+    HERMITE = ...
+    LEGENDRE = ...
+
+class Coordinates:
+    exponential: list[bool]
+    centre: _Array
+    map: _Array
+
 class Polynomial(Basis):
+    family: Family
     degree: int
+    coordinates: Coordinates
     def __init__(
         self,
-        family: int,
+        family: Family,
         powers: _Integers,
+        *,
         columns: Sequence[int],
         exponential: Sequence[bool],
         centre: _Array,
         map: _Array,
-        /,
     ) -> None: ...
-    def design(self, states: _Array, /) -> _Array: ...
-    def powers(self, closed: bool, /) -> _Integers: ...
-    def coordinates(self) -> tuple[int, list[bool], _Array, _Array]: ...
+    def design(self, states: _Array) -> _Array: ...
+    def powers(self) -> _Integers: ...
 
-def complete_powers(variables: int, degree: int, /) -> _Integers: ...
+def complete_powers(variables: int, degree: int) -> _Integers: ...
 
 class Spline(Basis):
     knots: list[_Array]
     cubic: bool
-    def __init__(self, columns: Sequence[int], knots: Sequence[_Array], cubic: bool, /) -> None: ...
+    def __init__(self, columns: Sequence[int], knots: Sequence[_Array], *, cubic: bool) -> None: ...
     def points(self) -> _Array: ...
 
-class Regression:
-    def factor(self, design: _Array, context: Context, /) -> None: ...
-    def solve(self, values: _Array, context: Context, /) -> _Array: ...
+class Region:
+    centre: _Array
+    covariance: _Array
+    def __init__(self, columns: Sequence[int], centre: _Array, covariance: _Array) -> None: ...
 
-def cholesky_regression(penalty: float, /) -> Regression: ...
-def qr_regression() -> Regression: ...
-def svd_regression(condition: float, /) -> Regression: ...
-def exponential_regression() -> Regression: ...
-def python_regression(fit: Callable[[_Array, _Array], _Array], /) -> Regression: ...
+def hermite_basis(region: Region, degree: int) -> Polynomial: ...
+def sample_region(
+    region: Region, reference: _Array, *, count: int, width: float, seed: int
+) -> _Array: ...
+
+# Models, and what is known of them locally.
 
 class System:
     expectations: int
@@ -75,102 +107,102 @@ class System:
     has_nested_expectations: bool
     def __init__(
         self,
+        *,
         nodes: _Integers,
         values: _Array,
         residuals: Sequence[int],
         scales: Sequence[int],
-        reports: Sequence[int],
+        quantities: Sequence[int],
         endogenous: int,
         states: int,
         parameters: int,
         in_logs: Sequence[bool],
-        /,
     ) -> None: ...
 
-class Process:
+class Shocks:
     def __init__(
         self,
+        *,
         mean: _Array,
         rho: _Array,
         root: _Array,
         values: _Array,
         transition: _Array,
         stationary: _Array,
-        /,
     ) -> None: ...
     def centre(self) -> _Array: ...
 
+class Decisions:
+    states: _Array
+    choices: _Array
+    expectations: _Array
+    def __init__(self, states: _Array, choices: _Array, expectations: _Array = ...) -> None: ...
+
+class Slopes:
+    state: _Array
+    choice: _Array
+    expectation: _Array
+
+class CalibratedModel:
+    state: _Array
+    choice: _Array
+    expectation: _Array
+    residual_slopes: Slopes
+    integrand_slopes: Slopes
+    def __init__(
+        self, system: System, parameters: _Array, shocks: Shocks, reference: _Array
+    ) -> None: ...
+    def quantities(self, at: Decisions, context: Context) -> _Array: ...
+    def integrands(self, at: Decisions, context: Context) -> _Array: ...
+    def residuals(self, at: Decisions, context: Context) -> _Array: ...
+    def for_each_regime(self, points: _Array) -> _Array: ...
+
 def find_steady_state(
     system: System,
+    *,
     parameters: _Array,
     exogenous: _Array,
     guess: _Array,
     free: Sequence[int],
     as_ratio: Sequence[bool],
     context: Context,
-    /,
 ) -> tuple[_Array, _Array]: ...
 
-class Decisions:
-    states: _Array
-    choices: _Array
-    expectations: _Array
-    def __init__(self, states: _Array, choices: _Array, expectations: _Array, /) -> None: ...
-
-class Economy:
-    state: _Array
-    choice: _Array
-    expectation: _Array
-    def __init__(
-        self, system: System, parameters: _Array, process: Process, choice: _Array, /
-    ) -> None: ...
-    def slopes(self) -> tuple[_Array, _Array, _Array, _Array, _Array, _Array]: ...
-    def reports(self, at: Decisions, context: Context, /) -> _Array: ...
-    def integrands(self, at: Decisions, context: Context, /) -> _Array: ...
-    def residuals(self, at: Decisions, context: Context, /) -> _Array: ...
-    def for_each_regime(self, points: _Array, /) -> _Array: ...
-
-class LinearRule:
+class FirstOrder:
     choice: _Array
     expectation: _Array
     slope: _Array
     transition: _Array
     def __init__(
-        self,
-        choice: _Array,
-        expectation: _Array,
-        slope: _Array,
-        transition: _Array,
-        feedback: _Array,
-        noise: _Array,
-        /,
+        self, *, choice: _Array, expectation: _Array, slope: _Array, transition: _Array
     ) -> None: ...
 
-def find_linear_rule(
-    economy: Economy, slope: _Array | None, context: Context, /
-) -> LinearRule | None: ...
+def find_first_order(
+    model: CalibratedModel, *, slope: _Array | None, context: Context
+) -> FirstOrder | None: ...
+def ergodic_region(
+    model: CalibratedModel, first_order: FirstOrder, columns: Sequence[int]
+) -> Region: ...
 
-class Region:
-    centre: _Array
-    covariance: _Array
-    def __init__(self, columns: Sequence[int], centre: _Array, covariance: _Array, /) -> None: ...
+# Forecasts and policies.
 
-def ergodic_region(economy: Economy, rule: LinearRule, columns: Sequence[int], /) -> Region: ...
-def hermite_basis(region: Region, degree: int, /) -> Polynomial: ...
-def sample_region(
-    economy: Economy, region: Region, count: int, width: float, seed: int, /
-) -> _Array: ...
+class Timing(enum.Enum):
+    TODAY = ...
+    EXPECTED_SHOCKS = ...
+    NEXT = ...
 
 class Trust:
     centre: _Array
     whitening: _Array
     radius: float
-    def __init__(self, centre: _Array, whitening: _Array, radius: float, /) -> None: ...
+    @overload
+    def __init__(self) -> None: ...
+    @overload
+    def __init__(self, *, centre: _Array, whitening: _Array, radius: float) -> None: ...
 
 class Approximation:
-    basis: Basis
     coefficients: _Array
-    timing: int
+    timing: Timing
     signs: _Array
     logarithmic: bool
     rule: Quadrature | None
@@ -179,34 +211,41 @@ class Approximation:
         self,
         basis: Basis,
         coefficients: _Array,
-        timing: int,
+        *,
+        timing: Timing,
         signs: _Array,
-        logarithmic: bool,
-        rule: Quadrature | None,
-        trust: Trust,
-        /,
+        logarithmic: bool = False,
+        rule: Quadrature | None = None,
+        trust: Trust = ...,
     ) -> None: ...
-    def values(self, economy: Economy, at: Decisions, context: Context, /) -> _Array: ...
+    def with_trust(self, trust: Trust) -> Approximation: ...
+    def values(self, model: CalibratedModel, at: Decisions, context: Context) -> _Array: ...
 
 class Integration:
-    def __init__(self, precomputed: bool, rule: Quadrature | None, draws: _Array, /) -> None: ...
+    def __init__(
+        self, *, precomputed: bool, rule: Quadrature | None = None, draws: _Array = ...
+    ) -> None: ...
+
+class Guide:
+    response: _Array
+    slope: _Array
+    def __init__(self, *, response: _Array, slope: _Array) -> None: ...
 
 class Policy:
     regular: bool
     @overload
-    def __init__(self, economy: Economy, rule: LinearRule, /) -> None: ...
+    def __init__(self, model: CalibratedModel, *, first_order: FirstOrder) -> None: ...
     @overload
     def __init__(
         self,
-        economy: Economy,
-        forecast: Approximation | None,
-        response: _Array,
-        slope: _Array,
-        table: Approximation | None,
-        /,
+        model: CalibratedModel,
+        guide: Guide,
+        *,
+        forecast: Approximation | None = None,
+        first_guess: Approximation | None = None,
     ) -> None: ...
-    def __call__(self, states: _Array, tolerance: float, context: Context, /) -> Decisions: ...
-    def refine(self, at: Decisions, tolerance: float, context: Context, /) -> Decisions: ...
+    def __call__(self, states: _Array, tolerance: float, context: Context) -> Decisions: ...
+    def refine(self, at: Decisions, tolerance: float, context: Context) -> Decisions: ...
     def simulate(
         self,
         initial: _Array,
@@ -214,84 +253,111 @@ class Policy:
         uniforms: _Array,
         tolerance: float,
         context: Context,
-        /,
     ) -> Decisions: ...
     def integrate(
         self,
-        economy: Economy,
+        model: CalibratedModel,
         at: Decisions,
         rule: Quadrature,
         tolerance: float,
         context: Context,
-        /,
     ) -> _Array: ...
+
+# The iteration, and the methods that are built on it.
+
+class Acceleration(enum.Enum):
+    NONE = ...
+    ANDERSON = ...
+    BROYDEN = ...
+
+class Status(enum.Enum):
+    CONVERGED = ...
+    MAX_ITERATIONS = ...
+    DIVERGED = ...
+    NOT_FINITE = ...
 
 class IterationOptions:
     def __init__(
         self,
+        *,
         tolerance: float,
         max_iterations: int,
-        damping: float,
-        acceleration: int,
-        memory: int,
-        patience: int,
-        /,
+        damping: float = ...,
+        acceleration: Acceleration = ...,
+        memory: int = ...,
+        patience: int = ...,
     ) -> None: ...
 
 class Problem:
-    stretches: int
-    lower: _Array
-    upper: _Array
-    watch_coefficients: bool
     def __init__(
         self,
-        economy: Economy,
-        rule: LinearRule,
+        *,
+        model: CalibratedModel,
+        guide: Guide,
         basis: Basis,
         start: Decisions,
-        integration: Integration,
-        regression: Regression | None,
+        integration: Integration = ...,
+        regression: Regression | None = None,
         iteration: IterationOptions,
-        /,
+        stretches: int = 0,
+        lower: _Array = ...,
+        upper: _Array = ...,
+        watch_coefficients: bool = False,
     ) -> None: ...
 
-class Result:
-    status: int
+class FixedPoint:
+    status: Status
     history: list[float]
     forecast: Approximation
     at_points: Decisions
     misfit: float
 
-def default_points(terms: int, /) -> int: ...
-def default_width(dimensions: int, /) -> float: ...
+class Preconditioner: ...
+
+def default_points(terms: int) -> int: ...
+def default_width(dimensions: int) -> float: ...
+def hermite_preconditioner(
+    model: CalibratedModel, first_order: FirstOrder, basis: Polynomial
+) -> Preconditioner: ...
 def solve_by_engine(
     problem: Problem,
-    precondition: bool,
+    *,
+    preconditioner: Preconditioner | None = None,
     logarithmic: bool,
-    misfit_share: float,
-    trust: Trust,
+    misfit_share: float = 0.0,
+    trust: Trust = ...,
     context: Context,
-    /,
-) -> Result: ...
-def solve_value_function(
-    problem: Problem, timing: int, discount: float, values: _Array, context: Context, /
-) -> Result: ...
-def evaluate_policy(
-    problem: Problem, rewards: _Array, discount: float, context: Context, /
-) -> Result: ...
+) -> FixedPoint: ...
+
+class Expectations(enum.Enum):
+    OF_RULE = ...
+    OF_INTEGRANDS = ...
+    BY_QUADRATURE = ...
+
+class Update(enum.Enum):
+    IN_PLACE = ...
+    SOLVE = ...
+    TIME_ITERATION = ...
+
 def solve_euler(
     problem: Problem,
-    ruled: Economy,
+    *,
+    policy_model: CalibratedModel,
     values: _Array,
-    expectations: int,
-    update: int,
-    pace: float,
+    expectations: Expectations,
+    update: Update,
+    bounds_pace: float = 0.0,
     context: Context,
-    /,
-) -> Result: ...
+) -> FixedPoint: ...
+def solve_value_function(
+    problem: Problem, *, timing: Timing, discount: float, values: _Array, context: Context
+) -> FixedPoint: ...
+def evaluate_policy(
+    problem: Problem, *, rewards: _Array, discount: float, context: Context
+) -> FixedPoint: ...
 def solve_household(
-    problem: Problem, inverse: Economy, precondition: bool, context: Context, /
-) -> Result: ...
+    problem: Problem, *, inverse: CalibratedModel, precondition: bool, context: Context
+) -> FixedPoint: ...
 def stationary_histogram(
-    knots: _Array, savings: _Array, transition: _Array, context: Context, /
+    knots: _Array, savings: _Array, transition: _Array, context: Context
 ) -> _Array: ...

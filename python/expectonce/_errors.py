@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ._report import Entry, Report
+
 
 class Error(Exception):
     """Base of every error that expectonce raises on purpose."""
@@ -30,6 +32,8 @@ class ConvergenceError(Error):
         last_iterate: The values of the unknowns at the last iteration, by name.
     """
 
+    _attempts: tuple[Entry, ...] = ()
+
     def __init__(
         self,
         message: str,
@@ -41,6 +45,14 @@ class ConvergenceError(Error):
         self.reason = reason
         self.history = list(history)
         self.last_iterate = dict(last_iterate or {})
+
+    def report(self) -> Report:
+        """What the solve tried before it gave up, in order; see `Solution.report`."""
+        return Report(self._attempts)
+
+
+def attach_attempts(error: ConvergenceError, attempts: Iterable[Entry]) -> None:
+    error._attempts = tuple(attempts)
 
 
 class AccuracyWarning(UserWarning):

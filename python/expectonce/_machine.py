@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import importlib
+import math
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from functools import cache
@@ -33,18 +36,39 @@ def limited_threads(threads: int) -> Iterator[None]:
         _limit.reset(token)
 
 
-def context(
+def new_context(
     threads: int | None = None, progress: Callable[[int, float], object] | None = None
 ) -> _core.Context:
-    return _core.Context(min(threads or default_threads(), 256), progress)
+    return _core.Context(threads=min(threads or default_threads(), 256), progress=progress)
+
+
+class _MemoryStatus(ctypes.Structure):
+    """Windows's MEMORYSTATUSEX."""
+
+    _fields_ = (
+        ("length", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        ("physical", ctypes.c_uint64),
+        ("others", ctypes.c_uint64 * 6),
+    )
+
+
+def physical_memory() -> float:
+    """Bytes; infinite if the system will not say, so that nothing is refused on a guess."""
+    if sys.platform == "win32":
+        status = _MemoryStatus(length=ctypes.sizeof(_MemoryStatus))
+        answered = ctypes.windll.kernel32.GlobalMemoryStatusEx(ctypes.byref(status))
+        return float(status.physical) if answered else math.inf
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return float(pages * os.sysconf("SC_PAGE_SIZE"))
+    return math.inf
 
 
 @cache
 def _memory() -> float:
     """Bytes of physical memory, or of the container's limit."""
-    total = 16.0 * 2**30
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    total = physical_memory()
     for limit in ("memory.max", "memory/memory.limit_in_bytes"):
         with contextlib.suppress(ValueError, OSError):
             total = min(total, int(Path("/sys/fs/cgroup", limit).read_text()))

@@ -1,8 +1,9 @@
 // The N-country growth model in C++, for the tests and the benchmarks.
 #pragma once
 
-#include "solvers/builder.hpp"
-#include "solvers/engine.hpp"
+#include "methods/engine.hpp"
+#include "methods/solve.hpp"
+#include "model/builder.hpp"
 #include "support/dense.hpp"
 
 struct Countries {
@@ -35,16 +36,16 @@ struct Countries {
     model.equation(spent, held);
     system = model.compile();
     const Matrix identity = Matrix::Identity(n, n);
-    process = {Vector::Zero(n), 0.95 * identity, 0.01 * cholesky(identity + Matrix::Ones(n, n))};
+    shocks = {Vector::Zero(n), 0.95 * identity, 0.01 * cholesky(identity + Matrix::Ones(n, n))};
     guess = Vector::Zero(n + 1);
     guess[n] = std::log(level - delta);
   }
 
-  expectonce::Solved solve(int degree, const expectonce::Context& context) const {
-    return expectonce::solve(system, {}, process, guess, degree, context);
+  expectonce::SolvedModel solve(int degree, const expectonce::Context& context) const {
+    return expectonce::solve(system, {}, shocks, guess, degree, context);
   }
 
   std::shared_ptr<const expectonce::System> system;
-  expectonce::Process process;
+  expectonce::Shocks shocks;
   expectonce::Vector guess;  // the steady state itself
 };

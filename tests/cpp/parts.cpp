@@ -1,12 +1,12 @@
 #include <Eigen/LU>
 
+#include "basis/region.hpp"
 #include "basis/spline.hpp"
 #include "check.hpp"
+#include "households/savings_chain.hpp"
 #include "iteration/fixed_point.hpp"
-#include "regression/fitter.hpp"
-#include "solvers/region.hpp"
-#include "solvers/savings_chain.hpp"
 #include "support/elementary.hpp"
+#include "tape/tape.hpp"
 #include "tape/value.hpp"
 
 using namespace expectonce;
@@ -46,12 +46,12 @@ TEST(a_tape_gives_a_value_and_its_derivative) {
   const Value x{&graph, graph.input(Op::choice, 0)}, a{&graph, graph.input(Op::parameter, 0)};
   const Value y = pow(x, a) * log(1.0 + x) + maximum(x, 0.1);
   const Tape tape(graph, {y.node, differentiate(graph, {y.node}, Op::choice).at(0).node});
-  Machine machine(tape, Vector::Constant(1, 1.5));
+  Interpreter interpreter(tape, Vector::Constant(1, 1.5));
   Block block(0, 1, 0);
   block.choice.setConstant(4);
-  machine.run(block);
-  check_near(machine.first_lane()[0], 8 * std::log(5) + 4, 1e-13);
-  check_near(machine.first_lane()[1], 3 * std::log(5) + 1.6 + 1, 1e-13);
+  interpreter.run(block);
+  check_near(interpreter.first_lane()[0], 8 * std::log(5) + 4, 1e-13);
+  check_near(interpreter.first_lane()[1], 3 * std::log(5) + 1.6 + 1, 1e-13);
 }
 
 TEST(a_graph_that_points_ahead_is_refused) {
@@ -85,7 +85,7 @@ TEST(every_least_squares_recovers_exact_coefficients_on_threads) {
   const Matrix b = Matrix::Random(basis->size(), 17), values = basis->design(states) * b;
   for (const auto& regression :
        {cholesky_regression(), qr_regression(), std::shared_ptr<Regression>()}) {
-    const auto fitter = make_fitter(*basis, regression, context);
+    const auto fitter = basis->fitter(regression, context);
     fitter->set_points(states);
     Matrix fit = 0 * b;
     for (int step = 0; step < 4; ++step) fit = fitter->fit(values, fit).coefficients;
@@ -108,12 +108,12 @@ TEST(the_driver_finds_the_cosines_fixed_point_and_never_takes_nan_for_one) {
     Vector x = Vector::Zero(1);
     const Step cosine = [](const Vector& at, Vector& image) {
       image = at.array().cos();
-      return Progress{(image - at).norm()};
+      return Verdict{(image - at).norm()};
     };
     check(find_fixed_point(x, cosine, {1e-12, 200, 1, acceleration}, {}).status ==
           Status::converged);
     check_near(x[0], 0.7390851332151607, 1e-11);
-    const Step broken = [](const Vector&, Vector&) { return Progress{kNaN}; };
+    const Step broken = [](const Vector&, Vector&) { return Verdict{kNaN}; };
     check(find_fixed_point(x, broken, {1e-12, 200, 1, acceleration}, {}).status ==
           Status::not_finite);
   }

@@ -1,12 +1,12 @@
 #include "basis/spline.hpp"
 #include "check.hpp"
 #include "countries.hpp"
-#include "solvers/euler.hpp"
-#include "solvers/household.hpp"
-#include "solvers/quadrature.hpp"
-#include "solvers/region.hpp"
-#include "solvers/simulation.hpp"
-#include "solvers/value_function.hpp"
+#include "households/endogenous_grid.hpp"
+#include "local/ergodic_region.hpp"
+#include "methods/euler.hpp"
+#include "methods/value_function.hpp"
+#include "policy/quadrature.hpp"
+#include "policy/simulation.hpp"
 
 using namespace expectonce;
 
@@ -20,11 +20,15 @@ void check_closed_form(const Policy& policy, double tolerance) {
 
 Problem problem_for(const std::shared_ptr<const System>& system, const Countries& model, int degree,
                     Index points) {
-  const auto economy = std::make_shared<Economy>(system, Vector(), model.process, model.guess);
-  const LinearRule rule = find_linear_rule(*economy, nullptr, {}).value();
-  const Region region = ergodic_region(*economy, rule, {0, 1});
-  const Matrix states = sample_region(*economy, region, points, 1, 0);
-  return {economy, rule, hermite_basis(region, degree), Policy(economy, rule)(states, kExact, {})};
+  const auto calibrated =
+      std::make_shared<CalibratedModel>(system, Vector(), model.shocks, model.guess);
+  const FirstOrder first_order = find_first_order(*calibrated, nullptr, {}).value();
+  const Region region = ergodic_region(*calibrated, first_order, {0, 1});
+  const Matrix states = sample_region(region, calibrated->state, points, 1, 0);
+  return {calibrated,
+          {first_order.choice, first_order.slope},
+          hermite_basis(region, degree),
+          Policy(calibrated, first_order)(states, kExact, {})};
 }
 
 }  // namespace
@@ -36,23 +40,23 @@ TEST(the_engine_finds_the_closed_form) {
 TEST(many_countries_solve_and_simulate_alike_on_any_number_of_threads) {
   const Countries model(8);
   const Context threads{3};
-  const Solved alone = model.solve(2, {}), shared = model.solve(2, threads);
+  const SolvedModel alone = model.solve(2, {}), shared = model.solve(2, threads);
   check(alone.result.forecast.coefficients == shared.result.forecast.coefficients);
 
   const Matrix innovations = 0.01 * Matrix::Random(70 * 4, 8);
   Decisions path = simulate(shared.policy, Matrix::Zero(70, 17), innovations, {}, kExact, threads);
-  const Economy& economy = shared.policy.economy();
+  const CalibratedModel& calibrated = shared.policy.model();
   const Integration nodes{false, monomial_rule(8, 3)};
   path.expectations =
-      evaluate(economy, QuadratureForecast(economy, shared.policy, nodes), 8, path, threads);
-  check(largest(unit_free_residuals(economy, path, threads)) < 1e-4);
+      evaluate(calibrated, QuadratureForecast(calibrated, shared.policy, nodes), path, threads);
+  check(largest(unit_free_residuals(calibrated, path, threads)) < 1e-4);
 }
 
-TEST(an_indeterminate_model_has_no_linear_rule) {
+TEST(an_indeterminate_model_has_no_first_order_solution) {
   Builder model;
   const Value x = model.control(false);
   model.equation(x, 2.0 * expected_next(x));
-  check(!find_linear_rule(Economy(model.compile(), {}, {}, Vector::Zero(1)), nullptr, {}));
+  check(!find_first_order(CalibratedModel(model.compile(), {}, {}, Vector::Zero(1)), nullptr, {}));
 }
 
 TEST(a_capital_rule_on_a_simulated_path_finds_the_closed_form) {
@@ -61,18 +65,19 @@ TEST(a_capital_rule_on_a_simulated_path_finds_the_closed_form) {
   for (Source source : {Source::of_integrands, Source::by_quadrature}) {
     Problem problem = problem_for(model.system, model, 4, 2400);
     const Matrix innovations = 0.02 * Matrix::Random(2400, 1);
-    problem.start = simulate(Policy(problem.economy, problem.rule), Matrix::Zero(40, 3),
-                             innovations, {}, kExact, {});
+    problem.start =
+        simulate(Policy(problem.model, find_first_order(*problem.model, nullptr, {}).value()),
+                 Matrix::Zero(40, 3), innovations, {}, kExact, {});
     problem.stretches = 40;
     problem.integration = {source == Source::of_integrands, gauss_hermite(1, 3)};
     problem.iteration.damping = 0.2;
-    const auto economy =
-        std::make_shared<Economy>(ruled.system, Vector(), model.process, model.guess);
+    const auto calibrated =
+        std::make_shared<CalibratedModel>(ruled.system, Vector(), model.shocks, model.guess);
     const Matrix guess = 1.001 * problem.start.choices.col(0).array().exp();
-    const Result result = solve_euler(problem, {economy, guess, source}, {2});
+    const FixedPoint result = solve_euler(problem, {calibrated, guess, source}, {2});
     check(result.outcome.status == Status::converged);
-    const auto rule = std::make_shared<FittedForecast>(economy, result.forecast);
-    check_closed_form(Policy(economy, rule, {problem.rule.choice, Matrix::Zero(1, 1)}), 1e-6);
+    const auto rule = std::make_shared<FittedForecast>(calibrated, result.forecast);
+    check_closed_form(Policy(calibrated, rule, {problem.guide.response, Matrix::Zero(1, 1)}), 1e-6);
   }
 }
 
@@ -86,15 +91,14 @@ TEST(bellman_iteration_finds_the_closed_form) {
   planner.equation(1.0 / c, model.beta * expected_next(model.alpha * output / c) / k.next);
   planner.report(log(c));
   const Problem problem = problem_for(planner.compile(), model, 2, 64);
-  const Result result =
+  const FixedPoint result =
       solve_value_function(problem, Timing::next, model.beta, problem.start.states.col(0), {});
-  const auto forecast = std::make_shared<FittedForecast>(problem.economy, result.forecast);
-  check_closed_form(Policy(problem.economy, forecast, {problem.rule.choice, problem.rule.slope}),
-                    1e-7);
+  const auto forecast = std::make_shared<FittedForecast>(problem.model, result.forecast);
+  check_closed_form(Policy(problem.model, forecast, problem.guide), 1e-7);
 }
 
 TEST(endogenous_gridpoints_agree_with_the_engine_at_a_borrowing_limit) {
-  const Process income{
+  const Shocks income{
       {}, {}, {}, Matrix{{0.5}, {1.5}}, Matrix{{0.8, 0.2}, {0.2, 0.8}}, Vector::Constant(2, 0.5)};
   const auto household = [&](bool inverse) {
     Builder model;
@@ -104,19 +108,22 @@ TEST(endogenous_gridpoints_agree_with_the_engine_at_a_borrowing_limit) {
     model.equation(c + a.next, 1.02 * a.today + y);
     const Value gap = 1.0 - 0.9 * 1.02 * expected_next(1.0 / c) * c;
     inverse ? model.equation(1.0 + gap, c.constant(1)) : model.complementarity(gap, a.next);
-    return std::make_shared<Economy>(model.compile(), Vector(), income, Vector::Zero(2));
+    return std::make_shared<CalibratedModel>(model.compile(), Vector(), income, Vector::Zero(2));
   };
-  const auto economy = household(false);
+  const auto calibrated = household(false);
   const Vector knots = 20 * Vector::LinSpaced(300, 0, 1).array().cube();
   Matrix points = Matrix::Zero(300, 3);
   points.col(0) = knots;
-  Decisions start{for_each_regime(*economy, points), Matrix(600, 2), Matrix::Ones(600, 1)};
+  Decisions start{for_each_regime(*calibrated, points), Matrix(600, 2), Matrix::Ones(600, 1)};
   start.choices << 0.8 * start.states.col(0),
       (0.22 * start.states.col(0) + start.states.col(1)).array().log();
-  const Problem problem{economy, find_linear_rule(*economy, nullptr, {}).value(),
-                        std::make_shared<Spline>(Indices{0}, std::vector{knots}, true), start};
-  const Result fast = solve_household(problem, household(true), true, {2});
-  const Result general = solve_by_engine(problem, {false, true}, {2});
+  // Neither method needs a first-order solution: their guide is flat.
+  const Problem problem{calibrated,
+                        {Matrix::Zero(2, 2), Matrix::Zero(1, 1)},
+                        std::make_shared<Spline>(Indices{0}, std::vector{knots}, true),
+                        start};
+  const FixedPoint fast = solve_household(problem, household(true), true, {2});
+  const FixedPoint general = solve_by_engine(problem, {.logarithmic = true}, {2});
   check(fast.outcome.status == Status::converged && general.outcome.status == Status::converged);
   check(fast.outcome.history.size() < 15);
   check_near(largest(fast.at_points.choices - general.at_points.choices), 0, 5e-3);

@@ -111,9 +111,11 @@ def flags():
         parsers.append(parser)
         raise SystemExit
 
-    with mock.patch.object(argparse.ArgumentParser, "parse_args", capture):
-        with contextlib.suppress(SystemExit):
-            main([])
+    with (
+        mock.patch.object(argparse.ArgumentParser, "parse_args", capture),
+        contextlib.suppress(SystemExit),
+    ):
+        main([])
     (top,) = parsers
     (commands,) = (a.choices for a in top._actions if isinstance(a.choices, dict))
     return {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,15 +14,19 @@ import expectonce as eo
 
 from .._errors import listing
 from .._machine import default_threads, limited_threads
+from .._report import Report
+from ..approximation.solved import SolvedModel
+from ..results.solution import solved_model
 from ..results.table import value_table
+from ..solvers.local.first_order import find_first_order, first_order_domain
+from ..solvers.local.steady_state import at_steady_state
 from ..solvers.options import Options
-from ..solvers.solve import working_on
-from ..solvers.steady_state import at_steady_state
+from ..solvers.request import working_on
 from .loading import load_model
 from .output import prepare_folder, write_folder
 
 
-class Report(NamedTuple):
+class Output(NamedTuple):
     sections: list[str]
     data: dict[str, Any]
 
@@ -37,14 +42,20 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _skipped(model: Any) -> Report:
+def show_attempts(report: Report) -> dict[str, Any]:
+    """On standard error, so that it also shows beside JSON or a failure. Returns its data."""
+    print(report, end="\n\n", file=sys.stderr)
+    return {"attempts": [entry._asdict() for entry in report.attempts]}
+
+
+def _skipped(model: Any) -> Output:
     lines = getattr(model, "skipped", [])
     shown = "\n  ".join(["Skipped (MATLAB is not run):", *lines[:20]])
     more = f"\n  and {len(lines) - 20} more; --json lists all" * (len(lines) > 20)
-    return Report([shown + more] if lines else [], {"skipped": lines})
+    return Output([shown + more] if lines else [], {"skipped": lines})
 
 
-def solve(options: argparse.Namespace) -> Report:
+def solve(options: argparse.Namespace) -> Output:
     model, folder = load_model(options), None if options.out is None else Path(options.out)
     shared = {"seed": options.seed, "threads": options.threads}
     Options(options.method, options.degree, options.accuracy, **shared)
@@ -62,7 +73,11 @@ def solve(options: argparse.Namespace) -> Report:
             result = solution = eo.solve(
                 model, options.method, options.degree, options.accuracy, **shared
             )
-            data["steady_state"] = solution.steady_state() if solution._solved.linear else None
+            data["steady_state"] = (
+                solution.steady_state() if solved_model(solution).first_order else None
+            )
+        if options.verbose:
+            data |= show_attempts(solution.report())
         accuracy, moments = (
             solution.accuracy(seed=options.seed),
             solution.moments(seed=options.seed),
@@ -81,15 +96,19 @@ def solve(options: argparse.Namespace) -> Report:
     }
     data["accuracy"]["by_equation"] = accuracy.table["log10 mean"]
     data["moments"] = {name: getattr(moments, name) for name in ("mean", "std", "autocorrelation")}
-    return Report(sections, data)
+    return Output(sections, data)
 
 
-def check(options: argparse.Namespace) -> Report:
+def check(options: argparse.Namespace) -> Output:
     loaded = load_model(options)
     model = loaded.household if isinstance(loaded, eo.Economy) else loaded
     sections, data = _skipped(model)
-    with working_on(model, Options()) as job:
-        base = job.first_order(at_steady_state(model, job.compiled, job.machine))[0].base
+    with working_on(model, Options()) as request:
+        calibrated = at_steady_state(model, request.compiled, request.context)
+        first_order = find_first_order(request.compiled, calibrated.core, request.context)
+        request.discount()
+        region = first_order_domain(calibrated, first_order, seed=0, context=request.context).region
+    base = SolvedModel(calibrated, first_order, region)
     layout, steady = base.layout, model.steady_state()
     in_basis = [layout.state_labels[column] for column in layout.basis_columns]
     spread = dict(zip(in_basis, base.region.deviations.tolist(), strict=True))
@@ -115,16 +134,16 @@ def check(options: argparse.Namespace) -> Report:
     ]
     data |= {"model": model.name, "equations": layout.equations, "states": list(layout.inputs)}
     data |= {"constraints": constraints, "steady_state": steady, "first_order_std": spread}
-    return Report(sections, data | {"largest_stable_root": base.persistence})
+    return Output(sections, data | {"largest_stable_root": base.persistence})
 
 
-def replicate(options: argparse.Namespace) -> Report:
+def replicate(options: argparse.Namespace) -> Output:
     from ..replication import run, tables
 
     if options.list:
         titles = {name: table.title for name, table in tables().items()}
-        return Report(
+        return Output(
             ["\n".join(f"{name:20} {title}" for name, title in titles.items())], {"tables": titles}
         )
     show = (lambda line: None) if options.json else (lambda line: print(line, flush=True))
-    return Report([], {"tables": run(options.tables, full=options.full, show=show)})
+    return Output([], {"tables": run(options.tables, full=options.full, show=show)})

@@ -70,6 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--degree", type=int, help="the polynomial's degree, in place of --accuracy")
     add("--seed", type=int, default=0)
     add("--threads", type=int)
+    add("--verbose", action="store_true", help="list every attempt, on standard error")
     add("--out", metavar="DIR", help="write the solution, tables and plots there")
 
     replicate = verbs.add_parser("replicate", help="rerun the papers' tables")
@@ -99,11 +100,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = show_warning
-            report = getattr(commands, options.command)(options)
+            output = getattr(commands, options.command)(options)
         if options.json:
-            print(json.dumps(commands.plain(report.data | {"warnings": messages}), indent=2))
-        elif report.sections:
-            print("\n\n".join(report.sections))
+            print(json.dumps(commands.plain(output.data | {"warnings": messages}), indent=2))
+        elif output.sections:
+            print("\n\n".join(output.sections))
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
@@ -111,13 +112,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (eo.Error, OSError, MemoryError) as error:
+        data: dict[str, Any] = {"error": str(error), "kind": type(error).__name__}
+        if isinstance(error, eo.ConvergenceError) and getattr(options, "verbose", False):
+            data |= commands.show_attempts(error.report())
         print(f"error: {error or 'out of memory'}", file=sys.stderr)
         if options.json:
-            print(
-                json.dumps(
-                    {"error": str(error), "kind": type(error).__name__, "warnings": messages}
-                )
-            )
+            print(json.dumps(commands.plain(data | {"warnings": messages})))
         return (
             _FAILED
             if isinstance(error, eo.ConvergenceError | eo.SteadyStateError | MemoryError)

@@ -17,6 +17,7 @@ from .._errors import warn
 from .._machine import MissingExtraError, optional
 from ..results.accuracy import Accuracy
 from ..results.moments import Moments
+from ..results.solution import solved_model
 
 _MOST_SHOCKS = 12
 
@@ -42,7 +43,7 @@ def write_folder(
         "equilibrium"
         if solution is not result
         else "steady_state"
-        if solution._solved.linear
+        if solved_model(solution).first_order
         else "parameters"
     )
     tables: dict[str, Any] = {main: result, "accuracy": accuracy, "moments": moments}
@@ -51,7 +52,7 @@ def write_folder(
         "simulation": path.plot,
         "convergence": solution.plot_convergence,
     }
-    if any(field.role != "chain" for field in solution._solved.layout.inputs.values()):
+    if any(field.role != "chain" for field in solved_model(solution).layout.inputs.values()):
         plots |= {"policy": solution.plot_policy, "errors": accuracy.plot}
     if isinstance(result, eo.Equilibrium):
         plots["distribution"] = result.plot_distribution

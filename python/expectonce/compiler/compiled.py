@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..model import access
 from ..model.declarations import Declarations, Variable
 from ..model.graph import Leaf
 from ..model.markov import MarkovChain
@@ -22,10 +23,7 @@ T = TypeVar("T")
 
 
 def compile_model(model: Model) -> Compiled:
-    if "compiled" not in model._cache:
-        model._cache["compiled"] = Compiled(model._declared)
-    compiled: Compiled = model._cache["compiled"]
-    return compiled
+    return access.derived(model, Compiled)
 
 
 class Compiled:
@@ -52,26 +50,26 @@ class Compiled:
         self.residuals = [residual(graph, condition) for condition in declared.conditions]
         outputs: list[int] = []
 
-        def report(name: str, shape: Sequence[int], nodes: list[int], role: str) -> Field:
+        def quantity(name: str, shape: Sequence[int], nodes: list[int], role: str) -> Field:
             outputs.extend(nodes)
             return Field(name, list(shape), len(outputs) - len(nodes), role)
 
-        reports = [report(*entry) for entry in self._reported()]
+        quantities = [quantity(*entry) for entry in self._reported()]
         binding = [
-            report(name, (), separator.separate([node]), "derived")
+            quantity(name, (), separator.separate([node]), "derived")
             for name, node in structure.constraints(declared)
         ]
-        reward = None if self.reward is None else report("", (), [self.reward], "derived").start
+        reward = None if self.reward is None else quantity("", (), [self.reward], "derived").start
         self.expectations = expectations_in(graph, [r.value for r in self.residuals] + outputs)
         self.integrands = graph.shift([graph.nodes[e].args[0] for e in self.expectations], -1)
-        self.reports_need_expectations = bool(expectations_in(graph, outputs))
+        self.quantities_need_expectations = bool(expectations_in(graph, outputs))
         self.program = self.emit(self.residuals, outputs, self.expectations)
 
         needed = structure.basis_states(declared, self.integrands)
         continuous = sum(field.size for field in states if field.role != "chain")
         self.layout = Layout(
             states,
-            reports,
+            quantities,
             [condition.name for condition in declared.conditions],
             [i for i, r in enumerate(self.residuals) if graph.has_expectation(r.value)],
             binding,
@@ -82,7 +80,7 @@ class Compiled:
     def emit(
         self,
         residuals: Sequence[Residual],
-        reports: Sequence[int],
+        quantities: Sequence[int],
         expectations: Sequence[int],
         *,
         exchanged: bool = False,
@@ -92,7 +90,7 @@ class Compiled:
         if exchanged:
             for today, chosen in zip(self.states[: self.endogenous], self.choices, strict=False):
                 inputs[today], inputs[chosen] = inputs[chosen], inputs[today]
-        return emit(self.graph, inputs, residuals, reports, expectations, self.endogenous)
+        return emit(self.graph, inputs, residuals, quantities, expectations, self.endogenous)
 
     def form(self, build: Callable[..., T], *arguments: Any) -> T:
         """``build(self, *arguments)``, made once. It may add nodes to the graph."""
@@ -138,7 +136,9 @@ class Compiled:
         for v in shown:
             role = "control" if v.kind == "control" else "state"
             entries.append((v.name, v.shape, v.nodes(graph), role))
-        entries += [(name, e.shape, e._flat, "derived") for name, e in declared.definitions.items()]
+        entries += [
+            (name, e.shape, access.nodes(e), "derived") for name, e in declared.definitions.items()
+        ]
         for v in shown:
             if v.kind == "state":
                 entries.append((f"{v.name}.next", v.shape, v.nodes(graph, 1), "next"))

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from .._checks import Array
+from ..model.access import Lookup
 from ..model.expression import describe
 from ..model.graph import Leaf
 from .compiled import Compiled
-
-Lookup = Callable[[str, Leaf], float]
 
 
 def point_lookup(compiled: Compiled, parameter: Lookup, state: Array, choice: Array) -> Lookup:

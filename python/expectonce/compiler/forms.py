@@ -25,7 +25,9 @@ class ValueForm(NamedTuple):
 
 
 class RuleForm(NamedTuple):
-    ruled: Program  # each Euler equation replaced by a rule
+    """The two sets of equations of a method that iterates on a decision rule."""
+
+    policy: Program  # each Euler equation replaced by the rule
     update: Program  # the model, reporting the rule's new values
 
 
@@ -116,7 +118,7 @@ def integrand_form(compiled: Compiled) -> RuleForm:
     )
 
 
-def ruled_states(compiled: Compiled) -> list[int]:
+def chosen_states(compiled: Compiled) -> list[int]:
     """For each Euler equation, the position of the state that it is taken to choose."""
     graph = compiled.graph
     eulers, _ = _split(compiled)
@@ -138,19 +140,19 @@ def state_form(compiled: Compiled, in_place: bool) -> RuleForm:
     """The rule gives next period's states. ``in_place`` updates them by the Euler ratio."""
     graph, f = compiled.graph, compiled.graph.apply
     eulers, static = _split(compiled)
-    ruled = [compiled.choices[i] for i in compiled.form(ruled_states)]
+    chosen = [compiled.choices[i] for i in compiled.form(chosen_states)]
     for condition in compiled.declared.conditions:
         bounds = [node for sides in (condition.lower, condition.upper) if sides for node in sides]
         bounded = set(graph.variables(bounds))
-        if bounded & set(ruled) and not bounded <= set(ruled):
+        if bounded & set(chosen) and not bounded <= set(chosen):
             raise NotApplicable(f'constraint "{condition.name}" is not a constant bound on a state')
-        if bounded and bounded <= set(ruled) and condition in static:
+        if bounded and bounded <= set(chosen) and condition in static:
             static[static.index(condition)] = Condition(condition.name, condition.main)
 
-    given = [_given(graph, node) for node in ruled]
-    replacements = dict(zip(ruled, given, strict=True))
+    given = [_given(graph, node) for node in chosen]
+    replacements = dict(zip(chosen, given, strict=True))
     residuals = [_explicit(compiled, node, value) for node, value in replacements.items()]
-    unknowns, taken = set(compiled.choices), set(ruled)
+    unknowns, taken = set(compiled.choices), set(chosen)
     for condition in static:
         condition = condition.with_nodes(graph.substitute(condition.nodes, replacements))
         gap = f("subtract", *condition.main)
@@ -158,7 +160,7 @@ def state_form(compiled: Compiled, in_place: bool) -> RuleForm:
         # An equation that is linear in its only unknown is solved outright, to save Newton steps.
         if len(own) == 1 and not own & taken and not condition.lower:
             (unknown,) = own
-            hidden = dict(zip(given, ruled, strict=True))
+            hidden = dict(zip(given, chosen, strict=True))
             slope = gradient(graph, graph.substitute([gap], hidden)[0]).get(unknown, graph.zero)
             if graph.number(slope):
                 (rest,) = graph.substitute([gap], {unknown: graph.zero})
@@ -169,9 +171,9 @@ def state_form(compiled: Compiled, in_place: bool) -> RuleForm:
                 continue
         residuals.append(residual(graph, condition))
 
-    targets = ruled
+    targets = chosen
     if in_place:
-        targets = [f("multiply", k, _ratio(graph, e)) for k, e in zip(ruled, eulers, strict=True)]
+        targets = [f("multiply", k, _ratio(graph, e)) for k, e in zip(chosen, eulers, strict=True)]
     expectations = expectations_in(graph, [r.value for r in compiled.residuals])
     return RuleForm(
         compiled.emit(residuals, [], given),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
+from .._errors import unknown
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class Field:
     """A named scalar or vector that begins at column ``start``.
 
     ``role`` is "endogenous", "gaussian" or "chain" for a column of the state, and "state",
-    "next", "control" or "derived" for a report.
+    "next", "control" or "derived" for a quantity that results hold.
     """
 
     name: str
@@ -48,12 +50,12 @@ class Field:
 @dataclass(frozen=True, eq=False)
 class Layout:
     states: list[Field]
-    reports: list[Field]
+    quantities: list[Field]
     equations: list[str]
     intertemporal: list[int]  # the equations that hold an expectation
-    constraints: list[Field]  # reports that are 1 where a constraint binds
+    constraints: list[Field]  # quantities that are 1 where a constraint binds
     basis_columns: list[int]  # the continuous states that expectations depend on
-    reward: int | None  # the report that is the planner's reward
+    reward: int | None  # the quantity that is the planner's reward
 
     @cached_property
     def in_logs(self) -> NDArray[np.bool_]:
@@ -86,3 +88,21 @@ class Layout:
 
 def entry_labels(name: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{name}{list(index) if shape else ''}" for index in np.ndindex(shape)]
+
+
+def scalar_columns(fields: Sequence[Field], names: Any = None) -> dict[str, int]:
+    """The column of each scalar among ``names`` ("k" or "k[0]"); by default all but the ".next"."""
+    whole = {
+        f.name: dict(zip(f.labels, range(f.start, f.columns.stop), strict=True)) for f in fields
+    }
+    if names is None:
+        names = [field.name for field in fields if field.role != "next"]
+    known = {
+        label: {label: i} for entries in whole.values() for label, i in entries.items()
+    } | whole
+    columns: dict[str, int] = {}
+    for name in [names] if isinstance(names, str) else names:
+        if name not in known:
+            raise unknown("variable", name, whole)
+        columns |= known[name]
+    return columns

@@ -26,7 +26,7 @@ class Program:
     values: Array
     residuals: list[int]
     scales: list[int]
-    reports: list[int]
+    quantities: list[int]
     endogenous: int
     states: int
     parameters: int
@@ -34,9 +34,17 @@ class Program:
 
     @cached_property
     def system(self) -> _core.System:
-        sizes = (self.endogenous, self.states, self.parameters)
-        outputs = (self.residuals, self.scales, self.reports)
-        return _core.System(self.nodes, self.values, *outputs, *sizes, self.in_logs)
+        return _core.System(
+            nodes=self.nodes,
+            values=self.values,
+            residuals=self.residuals,
+            scales=self.scales,
+            quantities=self.quantities,
+            endogenous=self.endogenous,
+            states=self.states,
+            parameters=self.parameters,
+            in_logs=self.in_logs,
+        )
 
 
 class Input(NamedTuple):
@@ -88,7 +96,7 @@ def emit(
     graph: Graph,
     inputs: dict[int, Input],
     residuals: Sequence[Residual],
-    reports: Sequence[int],
+    quantities: Sequence[int],
     expectations: Sequence[int],
     endogenous: int,
 ) -> Program:
@@ -120,7 +128,7 @@ def emit(
     for node, integrand in zip(expectations, integrands, strict=True):
         position[node] = add("expectation", *place([integrand]))
     outputs = [place([r.value for r in residuals]), place([r.scale for r in residuals])]
-    outputs.append(place(reports))
+    outputs.append(place(quantities))
 
     values = np.zeros(len(rows))
     values[list(constants)] = list(constants.values())

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..model import access
 from ..model.declarations import Condition, Declarations, Sides, Variable
 from ..model.expression import Expression, describe
 from ..model.graph import Graph
@@ -207,7 +208,7 @@ def separate_model(declared: Declarations) -> Separator:
     """Separate every condition and definition, in place."""
     separator, index = Separator(declared), 0
     for name, value in declared.definitions.items():
-        nodes = np.reshape(separator.separate(value._flat), value.shape)
+        nodes = np.reshape(separator.separate(access.nodes(value)), value.shape)
         declared.definitions[name] = Expression(declared.graph, nodes)
     while index < len(declared.conditions):  # Carried states append their own equations.
         condition = declared.conditions[index]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ModelError, listing
+from ..model import access
 from ..model.declarations import Condition, Declarations, Sides
 from ..model.expression import Expression, describe
 from ..model.graph import Graph
@@ -23,7 +24,7 @@ def check_usage(declared: Declarations) -> None:
     roots = [node for condition in declared.conditions for node in condition.nodes]
     roots += [declared.objective.reward] if declared.objective else []
     used = {graph.nodes[i].data[:2] for i in graph.variables(roots)}
-    reported = [node for value in declared.definitions.values() for node in value._flat]
+    reported = [node for value in declared.definitions.values() for node in access.nodes(value)]
     shown = {graph.nodes[i].data.name for i in graph.variables(roots + reported)}
     for group in declared.exogenous:
         if declared.reported is None and not any(v.name in shown for v in group.variables):
@@ -123,7 +124,9 @@ def basis_states(declared: Declarations, integrands: Sequence[int]) -> set[int]:
 
 def _nonzero(graph: Graph, matrix: Any) -> list[list[int]]:
     """The columns in each row that can differ from zero."""
-    filled = matrix._nodes != graph.zero if isinstance(matrix, Expression) else matrix != 0
+    filled = (
+        access.node_array(matrix) != graph.zero if isinstance(matrix, Expression) else matrix != 0
+    )
     return [np.flatnonzero(row).tolist() for row in filled]
 
 

@@ -6,7 +6,7 @@ import difflib
 import re
 from typing import Any, NamedTuple
 
-from ..model import functions
+from ..model import access, functions
 from ..model.expression import Expression, apply
 from ..model.graph import Graph, Leaf
 from .expressions import Reader, Unknown
@@ -63,7 +63,7 @@ class _ModelReader(Reader):
             ) from None
 
     def shifted(self, value: Expression, lead: int) -> Expression:
-        return value._like(self.graph.shift(value._flat, lead)) if lead else value
+        return access.shifted(value, lead) if lead else value
 
     def name(self, token: Any, lead: int) -> Expression:
         name, symbol = str(token), self.outline.symbols.get(token)
@@ -79,7 +79,7 @@ class _ModelReader(Reader):
             # A trend is one today; its other dates follow from its growth.
             in_logs = symbol.kind == "log_trend_var"
             dates = [
-                _DatedReader(self.block, symbol.statement, date).read(growth)._flat[0]
+                access.node(_DatedReader(self.block, symbol.statement, date).read(growth))
                 for growth in factors.values()
                 for date in range(min(lead, 0) + 1, max(lead, 0) + 1)
             ]
@@ -128,11 +128,13 @@ class _ModelReader(Reader):
             return self.shifted(forecast, lead)
         # An earlier expectation is the lag of a variable that holds it.
         known = self.block.forecasts
-        name = known.setdefault(forecast._flat[0], f"expectation{len(known) + 1}.aux")
+        name = known.setdefault(access.node(forecast), f"expectation{len(known) + 1}.aux")
         if name not in self.block.variables:
             self.block.variables.append(name)
             self.block.equations.append(
-                Equation(name, self.statement, placeholder(self.graph, name, 0), forecast._flat[0])
+                Equation(
+                    name, self.statement, placeholder(self.graph, name, 0), access.node(forecast)
+                )
             )
         return Expression(self.graph, placeholder(self.graph, name, lead))
 
@@ -150,7 +152,7 @@ class _DatedReader(_ModelReader):
 
 class ModelBlock:
     def __init__(self, numbers: Numbers) -> None:
-        self.numbers, self.graph = numbers, numbers.model._declared.graph
+        self.numbers, self.graph = numbers, access.declarations(numbers.model).graph
         outline = numbers.outline
         self.variables = outline.names("var")
         self.locals: dict[str, Expression] = {}
@@ -193,15 +195,15 @@ class ModelBlock:
         if "mcp" in tags:
             bounds = parse("model", "expression", text_of(tags["mcp"]), lambda _: line.place)
         left, right = [*(reader.read(side) for side in sides), reader.constant(0)][:2]
-        equation = Equation(name, line, left._flat[0], right._flat[0])
+        equation = Equation(name, line, access.node(left), access.node(right))
         if bounds is None:
             return equation
         comparisons = _comparisons(reader, bounds)
         for small, large in comparisons:
-            lower = self.graph.is_fixed(small._flat[0])
-            if lower == self.graph.is_fixed(large._flat[0]):
+            lower = self.graph.is_fixed(access.node(small))
+            if lower == self.graph.is_fixed(access.node(large)):
                 comparisons = []
-            slack = (large - small)._flat[0]
+            slack = access.node(large - small)
             equation = equation._replace(lower=slack) if lower else equation._replace(upper=slack)
         if not comparisons:
             raise line.place.error(
@@ -251,7 +253,9 @@ class ModelBlock:
                         self.switches[name] if tag == "bind" else 1 - self.switches[name]
                     )
             for side, node in zip(sides, (equation.left, equation.right), strict=True):
-                side.append(self.graph.apply("mask", active._flat[0], self.graph.expectation(node)))
+                side.append(
+                    self.graph.apply("mask", access.node(active), self.graph.expectation(node))
+                )
         first = versions[0][1]
         if len(versions) < 2:
             raise first.statement.place.error(

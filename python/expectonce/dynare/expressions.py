@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model import functions
+from ..model import access, functions
 from ..model.expression import Expression, apply
 from ..model.graph import Graph
 from .parsing import Syntax, to_number
@@ -122,7 +122,7 @@ class Reader:
         return -self(parts[-1]) if parts[:-1].count("-") % 2 else self(parts[-1])
 
     def lead(self, tree: Syntax) -> int:
-        value = self.graph.number(self(tree)._flat[0])
+        value = self.graph.number(access.node(self(tree)))
         if value is None or not abs(value) <= MOST_LEAD or value != int(value):
             raise self.statement.place.error(
                 f"a lead or lag must be a whole number up to {MOST_LEAD}, as in x(-1). "

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .._errors import ModelError, unknown
-from ..model import functions
+from ..model import access, functions
 from ..model.expression import Expression, lift
 from ..model.model import Model
 from .expressions import Reader, Unknown
@@ -42,7 +42,7 @@ class _ValueReader(Reader):
     def __init__(
         self, model: Model, statement: Statement, values: Values, outline: Outline
     ) -> None:
-        super().__init__(model._declared.graph, statement)
+        super().__init__(access.declarations(model).graph, statement)
         self.values, self.outline = values, outline
 
     def knows(self, name: str) -> bool:
@@ -76,8 +76,8 @@ class Numbers:
         for name, value in overrides.items():
             if name not in self.parameters:
                 raise unknown("parameter", name, self.parameters)
-            self.values[name] = model._parameter(name, value)
-            if model._values[name].ndim:
+            self.values[name] = access.declare_parameter(model, name, value)
+            if access.parameter_arrays(model)[name].ndim:
                 raise ModelError(f'parameter "{name}" is {value!r:.40}; give one number.')
 
         steady = [(line, line.parse("assignment")) for line in outline.lines("steady_state_model")]
@@ -106,7 +106,10 @@ class Numbers:
             value = _ValueReader(self.model, statement, values, self.outline).read(tree)
         except Unknown as reason:
             return Missing(statement, str(reason))
-        if value._graph.number(value._flat[0]) is None and len(value._graph.nodes) > 200_000:
+        if (
+            access.graph(value).number(access.node(value)) is None
+            and len(access.graph(value).nodes) > 200_000
+        ):
             raise statement.place.error(
                 "the assignments pass the limit of 200,000 operations. Use fewer."
             )
@@ -121,7 +124,7 @@ class Numbers:
             and isinstance(value, Expression)
         ):
             try:
-                value = self.model._parameter(name, value)
+                value = access.declare_parameter(self.model, name, value)
                 self._fixed.add(name)
             except ModelError:
                 value = Missing(statement, "its value is not a finite real number")
@@ -171,7 +174,7 @@ class Numbers:
 
     def _initval(self, block: Statement) -> None:
         variables = self.outline.names("var", "varexo", "varexo_det")
-        zero = lift(self.model._declared.graph, 0.0)
+        zero = lift(access.declarations(self.model).graph, 0.0)
         values = self.values | dict.fromkeys(variables, zero) | self.starts
         for line in block.body:
             first, *_, tree = line.parse("assignment").children
@@ -186,7 +189,7 @@ class Numbers:
 
     def _steady_state_model(self, lines: list[tuple[Statement, Syntax]]) -> None:
         variables = set(self.outline.names("var"))
-        zero = lift(self.model._declared.graph, 0.0)
+        zero = lift(access.declarations(self.model).graph, 0.0)
         values = (
             self.values
             | dict.fromkeys(self.outline.names("varexo", "varexo_det"), zero)

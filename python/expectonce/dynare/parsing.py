@@ -21,7 +21,7 @@ _STARTS = {
 
 @cache
 def _parser(grammar: str) -> Lark:
-    text = resources.files(__package__).joinpath(f"{grammar}.lark").read_text("utf-8")
+    text = resources.files("expectonce.dynare").joinpath(f"{grammar}.lark").read_text("utf-8")
     return Lark(text, parser="lalr", start=_STARTS[grammar], maybe_placeholders=False)
 
 

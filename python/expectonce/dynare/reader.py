@@ -13,12 +13,11 @@ import numpy as np
 
 from .._checks import finite_array, positive_number
 from .._errors import ModelError, SteadyStateError, listing, unknown, warn
-from .._machine import context
-from ..compiler.calibration import Calibration
+from .._machine import new_context
+from ..compiler.calibrated import CalibratedModel
 from ..compiler.compiled import compile_model
-from ..results.solved import reference_values
-from ..solvers.linear import UnitRootError, linear_rule
-from ..solvers.steady_state import at_steady_state
+from ..solvers.local.first_order import UnitRootError, find_first_order
+from ..solvers.local.steady_state import at_steady_state
 from .macros import expand
 from .outline import Outline, outline
 from .shock_sizes import oversized_shocks
@@ -61,14 +60,14 @@ def read_dynare(
 
     # A plain translation gives the steady state and shows which lags matter; a second one uses
     # that to choose logarithms and states.
-    plain, calibration = _first_translation(translate, given)
+    plain, calibrated = _first_translation(translate, given)
     layout = compile_model(plain.model).layout
-    values = reference_values(layout, calibration.economy)
+    values = calibrated.reference_values()
     choices = compile_model(plain.model).choice_variables
     levels = np.where(
-        calibration.program.in_logs,
-        np.exp(calibration.reference.clip(None, 700)),
-        calibration.reference,
+        calibrated.program.in_logs,
+        np.exp(calibrated.reference.clip(None, 700)),
+        calibrated.reference,
     )
     values |= {variable.name: float(level) for variable, level in zip(choices, levels, strict=True)}
     names = [name for name in plain.block.variables if name in values]
@@ -120,7 +119,9 @@ def _given(file: Outline, steady_state: Mapping[str, float] | None) -> dict[str,
     return given
 
 
-def _first_translation(translate: Any, given: dict[str, float]) -> tuple[Translation, Calibration]:
+def _first_translation(
+    translate: Any, given: dict[str, float]
+) -> tuple[Translation, CalibratedModel]:
     """Dynare starts a variable with no guess at zero. Where that fails, other starts are tried."""
     plain: Translation = translate(Choices(guesses=given))
     file, definite = plain.outline, sign_definite(plain)
@@ -139,7 +140,7 @@ def _first_translation(translate: Any, given: dict[str, float]) -> tuple[Transla
         translation = plain if choices == plain.choices else translate(choices)
         try:
             return translation, at_steady_state(
-                translation.model, compile_model(translation.model), context()
+                translation.model, compile_model(translation.model), new_context()
             )
         except SteadyStateError as error:
             failure = failure or error
@@ -172,8 +173,8 @@ def _cautions(
 ) -> list[str]:
     """Also refuses a unit root."""
     file, model = translation.outline, translation.model
-    compiled, machine = compile_model(model), context()
-    calibration = at_steady_state(model, compiled, machine)
+    compiled, context = compile_model(model), new_context()
+    calibrated = at_steady_state(model, compiled, context)
     messages = [
         f"{statement} -- this is not run as MATLAB would run it, and may change a parameter or a "
         "shock. Check the model's parameter_values, and pass any that differ in parameters=."
@@ -194,12 +195,12 @@ def _cautions(
                 f"the model; other values were found for {listing(off)}. Check the block."
             )
     try:
-        rule = linear_rule(compiled, calibration.economy, machine)
+        first_order = find_first_order(compiled, calibrated.core, context)
     except UnitRootError as error:
         raise _place_of(translation, str(error)).error(str(error)) from None
     except ModelError:
         return messages  # Other parameters may cure it; a solve will say what is wrong.
-    if warn_of_sizes and (shocks := oversized_shocks(model, calibration, rule)):
+    if warn_of_sizes and (shocks := oversized_shocks(model, calibrated, first_order)):
         blocks = [step.statement for step in file.steps if step.statement.kind == "shocks"]
         sizes = ", ".join(f"{name} = {size:.3g}" for name, size in shocks.items())
         messages.append(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..model import access
 from .equations import placeholders
 from .translation import Translation
 
@@ -16,7 +17,7 @@ def sign_definite(translation: Translation) -> set[str]:
     nodes = graph.reachable([node for equation in equations for node in equation.nodes])
     exponents = [graph.nodes[i].args[1] for i in nodes if graph.nodes[i].op == "power"]
     exponents = [i for i in exponents if graph.is_fixed(i) and not placeholders(graph, [i])]
-    values = graph.evaluate(exponents, translation.model._lookup)
+    values = graph.evaluate(exponents, access.lookup(translation.model))
 
     nonzero: set[int] = set()
     for i in reversed(nodes):

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import ModelError, listing
+from ..model import access
 from ..model.expression import Expression
 from ..model.functions import E
 from ..model.model import Model
-from ..model.processes import AR1
+from ..model.processes import MixedAR1
 from .equations import Equation, ModelBlock, placeholder, placeholders
 from .laws import Law, find_laws, means
 from .numbers import Numbers
@@ -33,13 +34,7 @@ class DynareModel(Model):
     long_names: dict[str, str]
 
 
-class _JointProcess(AR1):
-    """An autoregression in which some entries are logarithms. ``mean`` is of those logarithms."""
-
-    logs: list[bool]
-
-    def _is_positive(self, entry: int) -> bool:
-        return self.logs[entry]
+_JointProcess = MixedAR1  # its name in the pickles of version 0.1.0
 
 
 @dataclass
@@ -68,7 +63,7 @@ class Translation:
     ) -> None:
         self.outline, self.choices = outline, choices
         self.model = DynareModel(outline.path.stem)
-        self.graph = graph = self.model._declared.graph
+        self.graph = graph = access.declarations(self.model).graph
         self.numbers = Numbers(outline, self.model, parameters)
         self.block = block = ModelBlock(self.numbers)
         self.shocks = outline.names("varexo", "varexo_det")
@@ -77,7 +72,7 @@ class Translation:
         self.laws = find_laws(graph, block.equations, set(self.shocks))
         ruled = {id(law.equation) for law in self.laws.values()}
         self.equations = [equation for equation in block.equations if id(equation) not in ruled]
-        self.switches = [switch._flat[0] for switch in block.switches.values()]
+        self.switches = [access.node(switch) for switch in block.switches.values()]
         definitions = self._peel_definitions()
         roots = (
             [n for e in self.equations for n in e.nodes]
@@ -198,8 +193,8 @@ class Translation:
         """The file's own guess; NaN if it has none."""
         if name not in self.numbers.starts:
             return np.nan
-        (node,) = self.numbers.starts[name]._flat
-        return float(self.graph.evaluate([node], self.model._lookup)[node])
+        (node,) = access.nodes(self.numbers.starts[name])
+        return float(self.graph.evaluate([node], access.lookup(self.model))[node])
 
     def _declare_exogenous(self, scales: Mapping[str, float]) -> None:
         """One autoregression in companion form: the laws, other shocks, and the lags of both."""
@@ -238,7 +233,9 @@ class Translation:
         self._require_stationary(Expression(graph, rho), [name for name, _ in entries])
 
         levels = {
-            name: self.numbers.starts[name]._flat[0] if name in self.numbers.starts else graph.zero
+            name: access.node(self.numbers.starts[name])
+            if name in self.numbers.starts
+            else graph.zero
             for name in shocks
         }
         levels |= means(graph, laws, levels)
@@ -246,10 +243,10 @@ class Translation:
         for (a, b), value in self.numbers.covariances.items():
             if a in shocks and b in shocks:
                 i, j = shocks.index(a), shocks.index(b)
-                covariance[i, j] = covariance[j, i] = (
+                covariance[i, j] = covariance[j, i] = access.node(
                     value * (scales.get(a, 1.0) * scales.get(b, 1.0))
-                )._flat[0]
-        process = _JointProcess(
+                )
+        process = MixedAR1(
             Expression(graph, rho),
             covariance=Expression(graph, covariance),
             mean=Expression(graph, [levels[name] for name, _ in entries]),
@@ -271,7 +268,7 @@ class Translation:
     def _require_stationary(self, rho: Expression, names: list[str]) -> None:
         try:
             roots, vectors = np.linalg.eig(
-                self.model._evaluate("a law of motion's coefficient", rho)
+                access.evaluator(self.model)("a law of motion's coefficient", rho)
             )
         except ModelError as error:
             raise self.outline.model_place.error(str(error)) from None
@@ -295,7 +292,7 @@ class Translation:
         )
 
     def _at(self, name: str, lead: int) -> int:
-        (node,) = self.symbols[name, min(lead, 0)]._flat
+        (node,) = access.nodes(self.symbols[name, min(lead, 0)])
         return self.graph.shift([node], lead)[0] if lead > 0 else node
 
     def _add_equations(self, real: dict[int, int]) -> None:
@@ -316,11 +313,11 @@ class Translation:
                     left <= right if equation.lower is None else left >= right, *bounds, name=name
                 )
         nodes = graph.substitute(self.switches, real)
-        model._edit().switches = dict(zip(self.block.switches, nodes, strict=True))
+        access.edit(model).switches = dict(zip(self.block.switches, nodes, strict=True))
 
     def _order_results(self) -> None:
         """Results hold the file's variables, in its order, and nothing else."""
-        self.model._edit().reported = self.outline.names("var")
+        access.edit(self.model).reported = self.outline.names("var")
 
     def equation_using(self, name: str) -> Equation | None:
         """The equation that most plainly sets ``name``: one with its lag, if there is one."""

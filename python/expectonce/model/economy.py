@@ -10,6 +10,8 @@ from .._errors import ModelError, unknown
 from .expression import Expression
 from .model import Model
 
+SIDES = ("left side of clearing", "right side of clearing")
+
 
 class Economy:
     """Households that take one price as given, and a condition that sets it.
@@ -22,8 +24,6 @@ class Economy:
         clearing: ``left == right``, to hold for the population means of the two sides.
         points: The number of asset levels that `equilibrium` uses unless told otherwise.
     """
-
-    _SIDES = ("left side of clearing", "right side of clearing")
 
     def __init__(
         self, household: Model, *, price: str, bracket: Any, clearing: Any, points: int = 500
@@ -40,7 +40,7 @@ class Economy:
         self.points = whole_number("points", points, least=10)
         self._ends = household._of_parameters("bracket", bracket)
         self._model = copy.copy(household)
-        for name, side in zip(self._SIDES, (relation.left, relation.right), strict=True):
+        for name, side in zip(SIDES, (relation.left, relation.right), strict=True):
             self._model.define(name, side)
         self._bracket()
 
@@ -60,18 +60,21 @@ class Economy:
             raise ModelError(f"bracket is {ends.tolist()}; give a lower and a higher price.")
         return float(ends[0]), float(ends[1])
 
-    def _dependents(self) -> list[str]:
-        """The price, and the parameters that are defined from it."""
-        names = [self.price]
-        for name, value in self._model._parameters.items():
-            if name != self.price and _parameters_in(value).intersection(names):
-                names.append(name)
-        return names
 
-    def _moves_shocks(self) -> bool:
-        groups = self._model._declared.exogenous
+class Market:
+    """What a solver needs of an `Economy`."""
+
+    def __init__(self, economy: Economy) -> None:
+        self.model = model = economy._model  # the household, with both `SIDES` defined
+        self.price, self.bracket = economy.price, economy._bracket()
+        # The price, and the parameters that are defined from it.
+        self.prices = [self.price]
+        for name, value in model._parameters.items():
+            if name != self.price and _parameters_in(value).intersection(self.prices):
+                self.prices.append(name)
+        groups = model._declared.exogenous
         values = [value for group in groups for value in group.process._arguments().values()]
-        return any(_parameters_in(value).intersection(self._dependents()) for value in values)
+        self.moves_shocks = any(_parameters_in(value).intersection(self.prices) for value in values)
 
 
 def _parameters_in(value: Any) -> set[str]:

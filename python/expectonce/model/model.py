@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, ClassVar
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,16 +32,13 @@ class Model:
     A name that starts with an underscore is left out of results.
     """
 
-    # Set by the solvers, which this layer does not import.
-    _find_steady_state: ClassVar[Callable[[Model], dict[str, Any]]]
-
     def __init__(self, name: str = "model") -> None:
         self.name = str(name)
         self._declared = Declarations()
         self._parameters: dict[str, Array | Expression] = {}
         self._values: dict[str, Array] = {}
         # Compiled forms. Copies share this until one of them declares something more.
-        self._cache: dict[str, Any] = {}
+        self._cache: dict[Any, Any] = {}
 
     def parameters(self, **values: Any) -> Any:
         """Declare parameters: numbers, arrays, or expressions of earlier parameters.
@@ -198,7 +195,10 @@ class Model:
 
     def steady_state(self) -> dict[str, Any]:
         """The deterministic steady state of every variable and derived quantity, by name."""
-        return Model._find_steady_state(self)
+        # The one import that points up the layers: the solvers are built on this class.
+        from ..solvers.local.steady_state import steady_state
+
+        return steady_state(self)
 
     def __repr__(self) -> str:
         kinds = {"states": "state", "exogenous": "exogenous", "controls": "control"}

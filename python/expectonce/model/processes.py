@@ -121,6 +121,15 @@ class LogAR1(AR1):
     _in_logs = True
 
 
+class MixedAR1(AR1):
+    """An autoregression in which some entries are logarithms. ``mean`` is of those logarithms."""
+
+    logs: list[bool]
+
+    def _is_positive(self, entry: int) -> bool:
+        return self.logs[entry]
+
+
 def check_covariance(what: str, covariance: Array) -> None:
     if not covariance.size:
         return

@@ -1,5 +1,5 @@
 """The papers' accuracy and timing tables, computed again beside the printed figures (private)."""
 
-from .report import run, tables
+from .comparison import run, tables
 
 __all__ = ["run", "tables"]

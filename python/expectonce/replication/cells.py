@@ -10,6 +10,8 @@ from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import expectonce as eo
 
 Figures = dict[str, float | None]
@@ -45,7 +47,7 @@ class Printed(NamedTuple):
 @cache
 def printed(table: str) -> list[Printed]:
     """The cells of one table, with errors as log10, by case and rule and then by degree."""
-    text = resources.files(__package__).joinpath("printed.csv").read_text("utf-8")
+    text = resources.files("expectonce.replication").joinpath("printed.csv").read_text("utf-8")
     rows = []
     for row in csv.DictReader(text.splitlines()):
         if row["table"] == table:
@@ -72,7 +74,7 @@ def rule_named(name: str) -> Any:
 
 def node_count(name: str, shocks: int) -> int:
     rule = rule_named(name)
-    return 1 if name == "precomputed" else len(rule._standard(shocks).weights)
+    return 1 if name == "precomputed" else len(rule.nodes_and_weights(np.eye(shocks))[1])
 
 
 class Ladder:

@@ -10,13 +10,13 @@ import numpy as np
 from .. import _core
 from .._checks import Array, positive_number, whole_number
 from .._errors import ModelError
-from .._machine import context
-from ..bases import Hermite
-from ..integration import Rule
+from .._machine import new_context
+from ..approximation.families import Hermite
+from ..approximation.integration import Rule, standard_nodes
+from ..approximation.solved import EXACT, SolvedModel
+from ..compiler.layout import scalar_columns
 from . import plots
-from .moments import settling_time
-from .simulation import generator, require_room, run, scalar_columns
-from .solved import EXACT, Solved
+from .simulation import generator, run
 from .table import Table, Tabular
 
 
@@ -35,12 +35,14 @@ class Accuracy(Tabular):
         binding: The share of the points at which each constraint binds.
     """
 
-    def __init__(self, solved: Solved, at: _core.Decisions, rule: Rule | None, where: str) -> None:
+    def __init__(
+        self, solved: SolvedModel, at: _core.Decisions, rule: Rule | None, where: str
+    ) -> None:
         if rule is not None and not isinstance(rule, Rule):
             raise ModelError(f"integration is {rule!r}; give a rule such as GaussHermite(10).")
-        layout, machine = solved.layout, context()
-        nodes = rule._standard(solved.model.shocks.root.shape[1]) if rule else None
-        errors = solved.errors(at, machine, nodes)
+        layout, context = solved.layout, new_context()
+        nodes = standard_nodes(rule, solved.model.shocks.root.shape[1]) if rule else None
+        errors = solved.errors(at, context, nodes)
         forward = errors[:, layout.intertemporal] if layout.intertemporal else errors
         self.mean, self.max = float(_log10(forward.mean())), float(_log10(forward.max()))
         self.static = float(_log10(np.delete(errors, layout.intertemporal, 1).max(initial=0.0)))
@@ -76,27 +78,27 @@ class Accuracy(Tabular):
         return plots.errors(series, _log10(self._worst), axes)
 
 
-def binding_shares(solved: Solved, at: _core.Decisions) -> dict[str, float]:
+def binding_shares(solved: SolvedModel, at: _core.Decisions) -> dict[str, float]:
     if not solved.layout.constraints:
         return {}
-    shares = solved.reports(at, context()).mean(0)
+    shares = solved.quantities(at, new_context()).mean(0)
     return {field.name: field.take(shares) for field in solved.layout.constraints}
 
 
-def fresh_sample(solved: Solved, points: int, seed: Any) -> _core.Decisions:
+def fresh_sample(solved: SolvedModel, points: int, seed: Any) -> _core.Decisions:
     """About ``points`` states from many paths, after a burn-in."""
     paths = min(points, 128)
-    kept, burn_in = -(-points // paths), settling_time(solved)
+    kept, burn_in = -(-points // paths), solved.settling_time
     spacing = min(max(burn_in // kept, 1), 5)
-    require_room(solved, burn_in + kept * spacing, paths)
+    solved.model.require_room(burn_in + kept * spacing, paths)
     own_seed = int(generator(seed).integers(1 << 32, 1 << 62))
-    at = solved.ergodic(paths, burn_in, kept, own_seed, context(), spacing=spacing)
+    at = solved.ergodic(paths, burn_in, kept, own_seed, new_context(), spacing=spacing)
     solved.require_solved(at, " during the simulation")
     return _core.Decisions(at.states[:points], at.choices[:points], at.expectations[:points])
 
 
 def accuracy(
-    solved: Solved, points: int | None, radius: float | None, rule: Rule | None, seed: Any
+    solved: SolvedModel, points: int | None, radius: float | None, rule: Rule | None, seed: Any
 ) -> Accuracy:
     if points is not None:
         points = whole_number("points", points)
@@ -104,9 +106,8 @@ def accuracy(
         if points is None:
             # Ten thousand, unless the nodes and the basis would make that take many seconds.
             nodes = len(solved.quadrature().weights) * solved.model.shocks.regimes
-            size = solved.forecast.coefficients.size if solved.forecast else 1
-            work = nodes * (200 + len(solved.model.program.nodes) + size / 8)
-            points = int(np.clip(2e8 / work, 4000 if solved.has_kinks else 128, 10_000))
+            work = nodes * (200 + len(solved.model.program.nodes) + solved.size / 8)
+            points = int(np.clip(2e8 / work, 4000 if solved.model.has_kinks else 128, 10_000))
         return Accuracy(solved, fresh_sample(solved, points, seed), rule, "of a simulation")
 
     radius, columns = positive_number("radius", radius), solved.layout.basis_columns
@@ -115,42 +116,42 @@ def accuracy(
         raise ModelError(
             f"radius is {radius}; it is relative to positive states, so keep it below 1."
         )
-    require_room(solved, count, 1)
+    solved.model.require_room(count, 1)
     moves = generator(seed).standard_normal((count, len(columns)))
     moves *= radius / np.linalg.norm(moves, axis=1, keepdims=True).clip(1e-300)
     moves[:, in_logs] = np.log1p(moves[:, in_logs])
-    states = np.tile(solved.steady_row, (count, 1))
+    states = np.tile(solved.model.reference_row, (count, 1))
     levels = np.abs(states[0, columns])
     states[:, columns] += moves * np.where(in_logs | (levels < 1e-8), 1.0, levels)
-    at = solved.policy(states, EXACT, context())
+    at = solved.policy(states, EXACT, new_context())
     return Accuracy(solved, at, rule, f"at radius {radius:g}")
 
 
 def den_haan_marcet(
-    solved: Solved, periods: int, degree: int, cross_terms: bool, seed: Any
+    solved: SolvedModel, periods: int, degree: int, cross_terms: bool, seed: Any
 ) -> Table:
     from scipy.stats import chi2
 
-    layout, machine, economy = solved.layout, context(), solved.model.economy
+    layout, context, core = solved.layout, new_context(), solved.model.core
     if not layout.intertemporal or not solved.model.shocks.random:
         raise ModelError(
             "the den Haan-Marcet test needs shocks and an equation with an expectation."
         )
     burn_in, periods = 100, whole_number("periods", periods, least=10)
-    require_room(solved, periods + burn_in, 1)
-    shocks = solved.draw_shocks(burn_in + periods + 1, generator(seed))
-    path = run(solved, solved.steady_row[None], *shocks)[0]
-    realised = economy.integrands(path, machine)[burn_in + 1 :]
+    solved.model.require_room(periods + burn_in, 1)
+    shocks = solved.model.shocks.draw(burn_in + periods + 1, generator(seed))
+    path = run(solved, solved.model.reference_row[None], *shocks)[0]
+    realised = core.integrands(path, context)[burn_in + 1 :]
     parts = (path.states, path.choices, path.expectations)
     at = _core.Decisions(*(part[burn_in:-1] for part in parts))
-    if solved.ruled:
-        at = solved.integrated(at, machine, solved.quadrature(quick=True))
+    if solved.policy_model:
+        at = solved.integrated(at, context, solved.quadrature(quick=True))
 
     # The residual is made linear in the surprise, so that its mean is zero in a true solution
     # whatever function of the expectation the equation holds.
     def residuals(share: float) -> Array:
         expectations = at.expectations + share * (realised - at.expectations)
-        return economy.residuals(_core.Decisions(at.states, at.choices, expectations), machine)
+        return core.residuals(_core.Decisions(at.states, at.choices, expectations), context)
 
     surprises = residuals(0) + (residuals(1e-6) - residuals(0)) / 1e-6
     chains = [f.start + i for f in layout.states if f.role == "chain" for i in range(f.size)]

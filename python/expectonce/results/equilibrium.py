@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from . import plots, storage
+from ..storage.archive import FORMAT, Content, read, require_readable, write
+from ..storage.format1 import Population, equilibrium_content, read_equilibrium, read_solution
+from . import plots
 from .solution import Solution
 from .table import Table, Tabular, value_table
 
@@ -26,15 +28,15 @@ class Equilibrium(Tabular):
     solution: The household's `Solution` at these prices.
     """
 
-    def __init__(self, record: dict[str, Any], solution: Solution) -> None:
-        self._asset: str = record["asset"]
-        self.prices: dict[str, Any] = record["prices"]
-        self.aggregates: dict[str, Any] = record["aggregates"]
-        self.distribution: Array = record["distribution"]
-        self.grid: Array = record["grid"]
-        self.chain: dict[str, Array] = record["chain"]
-        self.constrained_share: float = record["constrained_share"]
-        self.excess: float = record["excess"]
+    def __init__(self, record: Population, solution: Solution) -> None:
+        self._asset: str = record.asset
+        self.prices: dict[str, Any] = record.prices
+        self.aggregates: dict[str, Any] = record.aggregates
+        self.distribution: Array = record.distribution
+        self.grid: Array = record.grid
+        self.chain: dict[str, Array] = record.chain
+        self.constrained_share: float = record.constrained_share
+        self.excess: float = record.excess
         self.solution = solution
 
     @property
@@ -55,7 +57,7 @@ class Equilibrium(Tabular):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `expectonce.load` reads."""
-        storage.write(path, "equilibrium", self._record())
+        write(path, "equilibrium", self._content())
 
     @property
     def table(self) -> Table:
@@ -66,26 +68,45 @@ class Equilibrium(Tabular):
     def _heading(self) -> str:
         return f'Stationary equilibrium of "{self.solution.name}"'
 
-    def _record(self) -> dict[str, Any]:
-        names = "prices aggregates distribution grid chain constrained_share excess".split()
-        own = {name: getattr(self, name) for name in names}
-        return own | {"asset": self._asset, "solution": self.solution._record()}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (FORMAT, self._content())
 
     @staticmethod
-    def _from_record(record: dict[str, Any]) -> Equilibrium:
-        solution = Solution._from_record(record["solution"])
-        if record["distribution"].shape != (
-            solution._solved.model.shocks.regimes,
-            len(record["grid"]),
-        ):
-            raise ValueError("the distribution does not match its grid")
-        return Equilibrium(record, solution)
+    def _from_record(content: Content) -> Equilibrium:
+        """What the pickles of version 0.1.0 call."""
+        return _unpickle(1, content)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Equilibrium._from_record, (self._record(),)
+    def _content(self) -> Content:
+        population = Population(
+            asset=self._asset,
+            prices=self.prices,
+            aggregates=self.aggregates,
+            distribution=self.distribution,
+            grid=self.grid,
+            chain=self.chain,
+            constrained_share=self.constrained_share,
+            excess=self.excess,
+        )
+        return equilibrium_content(population, self.solution._solved, self.solution._summary)
+
+
+def _equilibrium(content: Content) -> Equilibrium:
+    population, solved, summary = read_equilibrium(content)
+    return Equilibrium(population, Solution(solved, summary))
+
+
+def _unpickle(version: int, content: Content) -> Equilibrium:
+    """Pickles name this function, so it keeps its name and its place."""
+    require_readable(version, "the pickle")
+    return _equilibrium(content)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
     """The `Solution` or `Equilibrium` in a saved file. It needs no model source."""
-    builders = {"solution": Solution._from_record, "equilibrium": Equilibrium._from_record}
-    return storage.read(path, builders)
+    return read(
+        path,
+        {
+            "solution": lambda content: Solution(*read_solution(content)),
+            "equilibrium": _equilibrium,
+        },
+    )

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._checks import Array, positive_number, whole_number
 from .._errors import ModelError
-from ..compiler.layout import Field
-from .simulation import scalar_columns, simulate
-from .solved import Solved
+from ..approximation.solved import SolvedModel
+from ..compiler.layout import Field, scalar_columns
+from .simulation import simulate
 from .table import Table, Tabular
 
 
@@ -66,7 +66,7 @@ class Moments(Tabular):
 
 
 def moments(
-    solved: Solved,
+    solved: SolvedModel,
     variables: Any,
     periods: int,
     paths: int,
@@ -77,8 +77,8 @@ def moments(
 ) -> Moments:
     lags = whole_number("lags", lags)
     periods = whole_number("periods", periods, least=lags + 3)
-    columns = scalar_columns(solved.layout.reports, variables)
-    burn_in = settling_time(solved)
+    columns = scalar_columns(solved.layout.quantities, variables)
+    burn_in = solved.settling_time
     panel = simulate(solved, periods, seed, None, None, whole_number("paths", paths), burn_in)
     series = panel._values[..., list(columns.values())]
     note = f"Moments over {paths:,} paths of {periods:,} periods"
@@ -94,12 +94,7 @@ def moments(
         smoothing = 1600.0 if hp_filter is True else positive_number("hp_filter", hp_filter)
         series = hp_cycle(series - mean, smoothing)
         note += f", HP-filtered ({smoothing:g})"
-    return Moments(solved.layout.reports, columns, series, mean, lags, note)
-
-
-def settling_time(solved: Solved) -> int:
-    """Periods after which a path has all but forgotten where it began."""
-    return int(np.clip(4 / (1 - min(solved.persistence, 0.9999)), 100, 3000))
+    return Moments(solved.layout.quantities, columns, series, mean, lags, note)
 
 
 def hp_cycle(series: Array, smoothing: float) -> Array:

@@ -10,14 +10,15 @@ import numpy as np
 
 from .._checks import Array
 from .._errors import ModelError
-from .._machine import context
+from .._machine import new_context
+from ..approximation.solved import EXACT, SolvedModel
+from ..compiler.layout import scalar_columns
 from . import plots
-from .simulation import initial_rows, scalar_columns
-from .solved import EXACT, Solved
+from .simulation import initial_rows
 
 
 def plot_policy(
-    solved: Solved,
+    solved: SolvedModel,
     variables: Any,
     state: str | None,
     at: Mapping[str, Any] | None,
@@ -34,9 +35,9 @@ def plot_policy(
     )
     if variables is None:
         variables = [
-            field.name for field in layout.reports if field.role in ("control", "next")
+            field.name for field in layout.quantities if field.role in ("control", "next")
         ] or None
-    columns = scalar_columns(layout.reports, variables)
+    columns = scalar_columns(layout.quantities, variables)
 
     rows = np.tile(initial_rows(solved, at, 1), (201, 1))
     low, high = rows[0, column] - 0.05, rows[0, column] + 0.05
@@ -47,9 +48,9 @@ def plot_policy(
             low, high = max(low, region.lower[index]), min(high, region.upper[index])
     rows[:, column] = np.linspace(low, high, len(rows))
 
-    def curve(source: Solved, states: Array) -> Array:
-        decisions = source.policy(states, EXACT, context())
-        return source.reports(decisions, context())[:, list(columns.values())]
+    def curve(source: SolvedModel, states: Array) -> Array:
+        decisions = source.policy(states, EXACT, new_context())
+        return source.quantities(decisions, new_context())[:, list(columns.values())]
 
     # Unless the other states are given, the curves differ in the first shock.
     slices, regimes = {"global": rows}, solved.model.shocks.regimes
@@ -59,7 +60,9 @@ def plot_policy(
         if regimes > 1:
             shock = next(field.start for field in layout.states if field.role == "chain")
             picks = sorted({0, int(rows[0, -1]), regimes - 1})
-            moved = [solved.with_regimes(rows.copy(), np.full(len(rows), pick)) for pick in picks]
+            moved = [
+                solved.model.with_regimes(rows.copy(), np.full(len(rows), pick)) for pick in picks
+            ]
         else:
             shock = gaussian[0]
             step = (
@@ -73,7 +76,7 @@ def plot_policy(
     return plots.policy(label, layout.levels(rows)[:, column], list(columns), curves, linear, axes)
 
 
-def linearised(solved: Solved) -> Solved:
-    if solved.linear is None:
+def linearised(solved: SolvedModel) -> SolvedModel:
+    if solved.first_order is None:
         raise ModelError("a household at its borrowing limit has no useful first-order solution.")
-    return replace(solved, forecast=None, ruled=None, table=None)
+    return replace(solved, forecast=None, policy_model=None, first_guess=None)

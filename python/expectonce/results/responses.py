@@ -9,11 +9,11 @@ import numpy as np
 
 from .._checks import Array, finite_array, positive_number, whole_number
 from .._errors import ModelError, listing, unknown
+from ..approximation.solved import SolvedModel
+from ..approximation.states import find_regimes
 from ..compiler.layout import Field
 from . import plots
-from .simulation import Paths, generator, held, initial_rows, require_room, run
-from .solved import Solved
-from .states import find_regimes
+from .simulation import Paths, generator, held, initial_rows, run
 
 
 class ImpulseResponse(Paths):
@@ -40,7 +40,7 @@ class ImpulseResponse(Paths):
         return plots.time_series(list(columns), mean, (low, high), axes=axes, unit=self._unit)
 
 
-def shock_labels(solved: Solved) -> dict[str, tuple[str, int]]:
+def shock_labels(solved: SolvedModel) -> dict[str, tuple[str, int]]:
     """Each scalar shock's role, and its column among the innovations or the states."""
     chains = [field for field in solved.layout.states if field.role == "chain"]
     return {
@@ -51,7 +51,7 @@ def shock_labels(solved: Solved) -> dict[str, tuple[str, int]]:
 
 
 def impulse_response(
-    solved: Solved,
+    solved: SolvedModel,
     shock: str | None,
     size: float,
     periods: int,
@@ -71,9 +71,9 @@ def impulse_response(
         raise ModelError(f"size is {size!r}; give one number.")
     periods, band = whole_number("periods", periods), positive_number("band", band, most=1)
     paths = max(whole_number("draws", draws, least=0), 1)
-    require_room(solved, 2 * periods, paths)
+    solved.model.require_room(2 * periods, paths)
     start = initial_rows(solved, initial, paths)
-    innovations, uniforms = solved.draw_shocks(periods * paths, generator(seed))
+    innovations, uniforms = solved.model.shocks.draw(periods * paths, generator(seed))
     if draws == 0:
         innovations, uniforms = 0 * innovations, held(start, periods)
 
@@ -100,10 +100,10 @@ def impulse_response(
             np.abs(base).max((0, 1)) > 1e-9
         )
         gaps = 100 * gaps / np.where(signed, np.abs(base), 1.0)
-    return ImpulseResponse(solved.layout.reports, gaps, band, shock, unit)
+    return ImpulseResponse(solved.layout.quantities, gaps, band, shock, unit)
 
 
-def _moved_regimes(solved: Solved, start: Array, shock: str, column: int, steps: float) -> Any:
+def _moved_regimes(solved: SolvedModel, start: Array, shock: str, column: int, steps: float) -> Any:
     """The chain's state after this variable moves up ``steps`` of its values."""
     values = solved.model.shocks.values
     levels = np.unique(values[:, column - (start.shape[1] - 1 - values.shape[1])])
@@ -115,4 +115,4 @@ def _moved_regimes(solved: Solved, start: Array, shock: str, column: int, steps:
         )
     moved = start.copy()
     moved[:, column] = levels[target]
-    return find_regimes(solved, moved)
+    return find_regimes(solved.model, moved)

@@ -10,11 +10,11 @@ import numpy as np
 from .. import _core
 from .._checks import Array, finite_array, whole_number
 from .._errors import ConvergenceError, ModelError, unknown
-from .._machine import context, require_memory
-from ..compiler.layout import Field
+from .._machine import new_context
+from ..approximation.solved import EXACT, SolvedModel
+from ..approximation.states import find_regimes, state_rows, warn_if_outside
+from ..compiler.layout import Field, scalar_columns
 from . import plots
-from .solved import EXACT, Solved
-from .states import find_regimes, state_rows, warn_if_outside
 from .table import Table, Tabular
 
 
@@ -67,24 +67,6 @@ class Paths(Tabular, Mapping[str, Array]):
         return plots.time_series(list(columns), middle, (low, high), axes=axes)
 
 
-def scalar_columns(fields: Sequence[Field], names: Any = None) -> dict[str, int]:
-    """The column of each scalar among ``names`` ("k" or "k[0]"); by default all but the ".next"."""
-    whole = {
-        f.name: dict(zip(f.labels, range(f.start, f.columns.stop), strict=True)) for f in fields
-    }
-    if names is None:
-        names = [field.name for field in fields if field.role != "next"]
-    known = {
-        label: {label: i} for entries in whole.values() for label, i in entries.items()
-    } | whole
-    columns: dict[str, int] = {}
-    for name in [names] if isinstance(names, str) else names:
-        if name not in known:
-            raise unknown("variable", name, whole)
-        columns |= known[name]
-    return columns
-
-
 def generator(seed: Any) -> np.random.Generator:
     """The same integer always gives the same draws; None gives fresh ones."""
     if seed is not None and not isinstance(seed, np.random.Generator):
@@ -92,31 +74,24 @@ def generator(seed: Any) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
-def initial_rows(solved: Solved, initial: Mapping[str, Any] | None, paths: int) -> Array:
-    rows, _ = state_rows(solved, {} if initial is None else initial, partial=True)
+def initial_rows(solved: SolvedModel, initial: Mapping[str, Any] | None, paths: int) -> Array:
+    rows, _ = state_rows(solved.model, {} if initial is None else initial, partial=True)
     if len(rows) not in (1, paths):
         raise ModelError(f"initial has {len(rows)} points; give one, or one for each of the paths.")
     return np.broadcast_to(rows, (paths, rows.shape[1])).copy()
 
 
-def require_room(solved: Solved, periods: int, paths: int) -> None:
-    program = solved.model.program
-    width = 2 * (program.states + len(program.in_logs) + len(program.reports)) + 4
-    what = f"a simulation of {periods:,} periods and {paths:,} paths"
-    require_memory(float(periods) * paths * width, what, "Simulate fewer.")
-
-
 def run(
-    solved: Solved, start: Array, innovations: Array, uniforms: Array, *, check: bool = True
+    solved: SolvedModel, start: Array, innovations: Array, uniforms: Array, *, check: bool = True
 ) -> tuple[_core.Decisions, Array]:
-    """The decisions along the paths, and their reports as periods by paths by columns."""
-    machine = context()
-    at = solved.policy.simulate(start, innovations, uniforms, EXACT, machine)
+    """The decisions along the paths, and their quantities as periods by paths by columns."""
+    context = new_context()
+    at = solved.policy.simulate(start, innovations, uniforms, EXACT, context)
     if check:
         warn_if_outside(solved, at.states[:: max(1, len(at.states) // 20_000) | 1])
     solved.require_solved(at, " during the simulation")
-    reports = solved.reports(at, machine)
-    return at, reports.reshape(len(reports) // len(start), len(start), reports.shape[1])
+    quantities = solved.quantities(at, context)
+    return at, quantities.reshape(len(quantities) // len(start), len(start), quantities.shape[1])
 
 
 def held(start: Array, periods: int) -> Array:
@@ -125,7 +100,7 @@ def held(start: Array, periods: int) -> Array:
 
 
 def simulate(
-    solved: Solved,
+    solved: SolvedModel,
     periods: int | None,
     seed: Any,
     shocks: Mapping[str, Any] | None,
@@ -137,18 +112,18 @@ def simulate(
     start, burn_in = initial_rows(solved, initial, count), whole_number("burn_in", burn_in, least=0)
     if shocks is None:
         total = whole_number("periods", periods) + burn_in
-        require_room(solved, total, count)
-        innovations, uniforms = solved.draw_shocks(total * count, generator(seed))
+        solved.model.require_room(total, count)
+        innovations, uniforms = solved.model.shocks.draw(total * count, generator(seed))
     elif burn_in:
         raise ModelError("burn_in cannot be used with shocks=; give the earlier shocks too.")
     else:
         innovations, uniforms = _given_shocks(solved, shocks, periods, start)
     values = run(solved, start, innovations, uniforms)[1][burn_in:]
-    return Paths(solved.layout.reports, values[:, 0] if paths is None else values)
+    return Paths(solved.layout.quantities, values[:, 0] if paths is None else values)
 
 
 def _given_shocks(
-    solved: Solved, shocks: Mapping[str, Any], periods: int | None, start: Array
+    solved: SolvedModel, shocks: Mapping[str, Any], periods: int | None, start: Array
 ) -> tuple[Array, Array]:
     process, paths = solved.model.shocks, len(start)
     chains = [field for field in solved.layout.states if field.role == "chain"]
@@ -176,7 +151,7 @@ def _given_shocks(
     )
     if total < max(lengths.values(), default=0):
         raise ModelError(f"periods is {total}, but the shocks are longer: {lengths}. Raise it.")
-    require_room(solved, total, paths)
+    solved.model.require_room(total, paths)
 
     innovations = np.zeros((total, paths, len(process.covariance)))
     states = np.tile(start, (total, 1, 1))
@@ -187,13 +162,17 @@ def _given_shocks(
             states[len(array) :, :, fields[name].columns] = array[-1]
     uniforms = held(start, total)
     if any(fields[name].role == "chain" for name in series):
-        uniforms = -1.0 - find_regimes(solved, states.reshape(total * paths, -1))
+        uniforms = -1.0 - find_regimes(solved.model, states.reshape(total * paths, -1))
     return innovations.reshape(total * paths, -1) @ process.loading.T, uniforms
 
 
-def resting_point(solved: Solved) -> dict[str, Any]:
+def resting_point(solved: SolvedModel) -> dict[str, Any]:
     """Where the economy settles if shocks are expected but never come."""
-    row, count, periods = solved.steady_row[None].copy(), solved.model.program.endogenous, 250
+    row, count, periods = (
+        solved.model.reference_row[None].copy(),
+        solved.model.program.endogenous,
+        250,
+    )
     quiet = np.zeros((periods, len(solved.model.shocks.mean)))
     for _ in range(2000):
         at, values = run(solved, row, quiet, held(row, periods), check=False)
@@ -202,7 +181,7 @@ def resting_point(solved: Solved) -> dict[str, Any]:
         if np.allclose(row[0, :count], before, rtol=1e-11, atol=1e-11):
             warn_if_outside(solved, row)
             return {
-                f.name: f.take(values[-1, 0]) for f in solved.layout.reports if f.role != "next"
+                f.name: f.take(values[-1, 0]) for f in solved.layout.quantities if f.role != "next"
             }
     raise ConvergenceError(
         "without shocks the solution does not settle, so it has no stochastic steady state. "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,40 +13,26 @@ import numpy as np
 from .. import _core
 from .._checks import Array, positive_number, whole_number
 from .._errors import ModelError
-from .._machine import context
-from ..integration import Rule
+from .._machine import new_context
+from .._report import Report, Summary
+from ..approximation.integration import Rule
+from ..approximation.solved import EXACT, SolvedModel
+from ..approximation.states import state_rows, warn_if_outside
+from ..storage.archive import FORMAT, Content, require_readable, write
+from ..storage.format1 import read_solution, solution_content
 from . import (
     accuracy,
     moments,
     plots,
     policy_plot,
-    records,
     responses,
     simulation,
-    storage,
     welfare,
 )
 from .accuracy import Accuracy
 from .moments import Moments
-from .solved import EXACT, Solved, reference_values
-from .states import state_rows, warn_if_outside
 from .table import Table, Tabular, value_table
 from .welfare import Reward
-
-
-@dataclass(frozen=True, eq=False)
-class Summary:
-    """How a solution was found."""
-
-    name: str
-    method: str
-    basis: str
-    degree: int | None
-    history: list[float]
-    parameters: dict[str, Any]
-    seconds: float = 0.0
-    error: float | None = None  # the mean Euler error, if the solve measured it
-    warnings: list[str] = field(default_factory=list)
 
 
 class Solution(Tabular):
@@ -56,7 +42,7 @@ class Solution(Tabular):
     axis. Names that are not Python identifiers go in a dict, as the first argument.
     """
 
-    def __init__(self, solved: Solved, summary: Summary) -> None:
+    def __init__(self, solved: SolvedModel, summary: Summary) -> None:
         self._solved, self._summary = solved, summary
 
     @property
@@ -104,10 +90,19 @@ class Solution(Tabular):
         """The names that `impulse_response` takes."""
         return list(responses.shock_labels(self._solved))
 
+    def report(self) -> Report:
+        """What the solve tried, in order: domain, basis, iterations, time and outcome.
+
+        The result is text. Its ``attempts`` are the rows, as named tuples.
+        """
+        return Report(self._summary.attempts)
+
     def policy(self, states: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Any]:
         """Every control, derived quantity and ``"<state>.next"`` at the given states."""
-        _, reports = self._at(states, more)
-        return {f.name: f.take(reports) for f in self._solved.layout.reports if f.role != "state"}
+        _, quantities = self._at(states, more)
+        return {
+            f.name: f.take(quantities) for f in self._solved.layout.quantities if f.role != "state"
+        }
 
     def value(self, states: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
         """The planner's value function: the expected discounted reward under this policy."""
@@ -117,7 +112,9 @@ class Solution(Tabular):
                 "the model has no objective, so no value function. Write it with m.maximize, "
                 "or use solution.welfare(reward, discount, ...)."
             )
-        return self._discounted("value", lambda reports: reports[:, column], discount, states, more)
+        return self._discounted(
+            "value", lambda quantities: quantities[:, column], discount, states, more
+        )
 
     def welfare(
         self, reward: Any, discount: float, states: Mapping[str, Any] | None = None, /, **more: Any
@@ -244,7 +241,7 @@ class Solution(Tabular):
     def first_order(self) -> Solution:
         """The linear solution (log-linear in positive variables), to set beside this one."""
         summary = replace(self._summary, method="first order", basis="linear rule", degree=1)
-        summary = replace(summary, history=[], error=None, warnings=[])
+        summary = replace(summary, history=[], error=None, warnings=[], attempts=())
         return Solution(policy_plot.linearised(self._solved), summary)
 
     def plot_policy(
@@ -281,14 +278,14 @@ class Solution(Tabular):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `expectonce.load` reads. An existing file is replaced atomically."""
-        storage.write(path, "solution", self._record())
+        write(path, "solution", solution_content(self._solved, self._summary))
 
     @property
     def table(self) -> Table:
         """The deterministic steady state; a household, which has none, shows its parameters."""
         solved = self._solved
-        values = steady_values(solved) if solved.linear else self._summary.parameters
-        return value_table(values, "steady state" if solved.linear else "parameter")
+        values = steady_values(solved) if solved.first_order else self._summary.parameters
+        return value_table(values, "steady state" if solved.first_order else "parameter")
 
     def _heading(self) -> str:
         s = self._summary
@@ -303,7 +300,7 @@ class Solution(Tabular):
     def _at(
         self, states: Mapping[str, Any] | None, more: dict[str, Any], partial: bool = False
     ) -> tuple[_core.Decisions, Array]:
-        solved, machine = self._solved, context()
+        solved, context = self._solved, new_context()
         given = (
             more
             if states is None
@@ -311,11 +308,11 @@ class Solution(Tabular):
             if isinstance(states, Mapping)
             else states
         )
-        rows, shape = state_rows(solved, given, partial=partial)
+        rows, shape = state_rows(solved.model, given, partial=partial)
         warn_if_outside(solved, rows)
-        at = solved.require_solved(solved.policy(rows, EXACT, machine))
-        reports = solved.reports(at, machine)
-        return at, reports.reshape(*shape, reports.shape[1])
+        at = solved.require_solved(solved.policy(rows, EXACT, context))
+        quantities = solved.quantities(at, context)
+        return at, quantities.reshape(*shape, quantities.shape[1])
 
     def _discounted(
         self,
@@ -327,27 +324,41 @@ class Solution(Tabular):
         partial: bool = False,
     ) -> Any:
         solved = self._solved
-        at, reports = self._at(states, more, partial)
-        if key is None or key not in solved._memo:
-            later = solved._memo[key] = welfare.continuation(solved, reward, discount)
+        at, quantities = self._at(states, more, partial)
+        if key is None or key not in solved.continuations:
+            later = solved.continuations[key] = welfare.continuation(solved, reward, discount)
         else:
-            later = solved._memo[key]
-        expected = later.values(solved.model.economy, at, context())[:, 0]
-        total = reward(reports.reshape(len(expected), reports.shape[-1])) + discount * expected
-        return total.reshape(reports.shape[:-1])[()]
-
-    def _record(self) -> dict[str, Any]:
-        return {"summary": dict(vars(self._summary)), "solved": records.solved_record(self._solved)}
-
-    @staticmethod
-    def _from_record(record: dict[str, Any]) -> Solution:
-        return Solution(records.solved_from_record(record["solved"]), Summary(**record["summary"]))
+            later = solved.continuations[key]
+        expected = later.values(solved.model.core, at, new_context())[:, 0]
+        total = (
+            reward(quantities.reshape(len(expected), quantities.shape[-1])) + discount * expected
+        )
+        return total.reshape(quantities.shape[:-1])[()]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Solution._from_record, (self._record(),)
+        return _unpickle, (FORMAT, solution_content(self._solved, self._summary))
+
+    @staticmethod
+    def _from_record(content: Content) -> Solution:
+        """What the pickles of version 0.1.0 call."""
+        return _unpickle(1, content)
 
 
-def steady_values(solved: Solved) -> dict[str, Any]:
-    if solved.linear is None:
+def _unpickle(version: int, content: Content) -> Solution:
+    """Pickles name this function, so it keeps its name and its place."""
+    require_readable(version, "the pickle")
+    return Solution(*read_solution(content))
+
+
+def solved_model(solution: Solution) -> SolvedModel:
+    return solution._solved
+
+
+def summary_of(solution: Solution) -> Summary:
+    return solution._summary
+
+
+def steady_values(solved: SolvedModel) -> dict[str, Any]:
+    if solved.first_order is None:
         raise ModelError("a household's solution keeps no steady state; ask its model for one.")
-    return reference_values(solved.layout, solved.model.economy)
+    return solved.model.reference_values()

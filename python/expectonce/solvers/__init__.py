@@ -1,1 +1,1 @@
-"""Steady state, linear rule, and the choice and set-up of a method (private)."""
+"""Finding a model's solution (private)."""

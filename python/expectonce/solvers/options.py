@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from .. import _core
 from .._checks import positive_number, whole_number
 from .._errors import ModelError, unknown
-from ..bases import Basis, _Polynomial, _Spline
-from ..grids import Grid
-from ..integration import Precomputed, Rule
-from ..regression import Regression
+from ..approximation.basis import Basis, BasisChoice, choose
+from ..approximation.grids import Grid
+from ..approximation.integration import MonteCarlo, Precomputed, Rule, standard_nodes
+from ..approximation.regression import Regression
+from ..compiler.calibrated import Shocks
 from ..results.solution import Solution
 
 METHODS = (
@@ -26,8 +28,12 @@ METHODS = (
     "pea",
     "value-simulation",
 )
-# The core's code for each way of finding the fixed point.
-ACCELERATIONS = {"none": 0, "anderson": 1, "quasi-newton": 2, "time-iteration": 0}
+ACCELERATIONS = {
+    "none": _core.Acceleration.NONE,
+    "anderson": _core.Acceleration.ANDERSON,
+    "quasi-newton": _core.Acceleration.BROYDEN,
+    "time-iteration": _core.Acceleration.NONE,
+}
 
 
 @dataclass(frozen=True)
@@ -79,42 +85,53 @@ class Options:
             self.progress is None or isinstance(self.progress, bool) or callable(self.progress)
         ):
             raise ModelError(f"progress is {self.progress!r}; give True, False or a function.")
-        self._check_basis()
+        if self.basis_choice:
+            object.__setattr__(self, "degree", self.basis_choice.degree)
 
-    def _check_basis(self) -> None:
-        basis = self.basis
-        if isinstance(basis, _Spline):
-            for name in ("degree", "grid", "regression"):
-                if getattr(self, name) is not None:
-                    raise ModelError(
-                        f"{name} does not apply to a spline, which is fitted at its knots; "
-                        "leave it out."
-                    )
-        if isinstance(basis, _Polynomial):
-            own = basis.degree if isinstance(basis.terms, str) else max(map(sum, basis.terms))
-            if None not in (own, self.degree) and own != self.degree:
-                raise ModelError(
-                    f"degree is {self.degree}, but the basis has degree {own}; give it once."
-                )
-            if own == 0:
-                raise ModelError("the basis has degree 0; a solve needs at least 1.")
-            object.__setattr__(self, "degree", own or self.degree)
+    @cached_property
+    def basis_choice(self) -> BasisChoice | None:
+        """The user's basis, if any, at the user's degree."""
+        return choose(self.basis, self.degree, self.grid, self.regression) if self.basis else None
+
+    @property
+    def is_unaccelerated(self) -> bool:
+        """Whether the user has asked for a plain iteration."""
+        return ACCELERATIONS.get(self.acceleration) == _core.Acceleration.NONE
 
     def iteration(
-        self, tol: float, most: int, damping: float, acceleration: str, patience: int = 0
+        self,
+        *,
+        tolerance: float,
+        max_iterations: int,
+        damping: float = 1.0,
+        acceleration: str = "anderson",
+        patience: int = 0,
     ) -> _core.IterationOptions:
         """The driver's options, with these defaults for what the user left open."""
-        code = ACCELERATIONS[self.acceleration or acceleration]
-        # The papers' criteria are on the damped step, so more damping needs a finer tolerance.
-        own_damping = self.damping or damping
-        shrunk = tol * min(1.0, own_damping / damping) if self.method != "auto" else tol
-        limit = self.max_iterations or most
-        # A plain iteration is slower by about its damping, and is waited for longer.
-        waits = (
-            0
-            if self.max_iterations
-            else patience
-            if code
-            else min(int(patience / own_damping), limit)
+        kind = ACCELERATIONS[self.acceleration or acceleration]
+        own_damping, limit = self.damping or damping, self.max_iterations or max_iterations
+        if self.method != "auto":
+            # The papers' criteria are on the damped step, so more damping needs a finer tolerance.
+            tolerance *= min(1.0, own_damping / damping)
+        if kind == _core.Acceleration.NONE:
+            # A plain iteration is slower by about its damping, and is waited for longer.
+            patience = min(int(patience / own_damping), limit)
+        return _core.IterationOptions(
+            tolerance=self.tol or tolerance,
+            max_iterations=limit,
+            damping=own_damping,
+            acceleration=kind,
+            patience=0 if self.max_iterations else patience,
         )
-        return _core.IterationOptions(self.tol or shrunk, limit, own_damping, code, 20, waits)
+
+    def core_integration(self, shocks: Shocks, default: Rule | Precomputed) -> _core.Integration:
+        """For a method that takes the expectation of fitted functions."""
+        chosen = self.integration or default
+        rule = chosen.rule if isinstance(chosen, Precomputed) else chosen
+        if isinstance(rule, MonteCarlo) and rule.draws == 1:
+            raise ModelError(
+                "MonteCarlo(1) is the realised shock, which only methods that do not fit the "
+                'integrand can use. Choose method="gssa" or "pea", or take more draws.'
+            )
+        nodes = standard_nodes(rule, shocks.root.shape[1]) if rule else None
+        return _core.Integration(precomputed=chosen is not rule, rule=nodes)

@@ -1,0 +1,14 @@
+// Installed for programs written against version 0.1.0.
+#pragma once
+
+#include "../methods/engine.hpp"
+#include "../methods/solve.hpp"
+
+namespace expectonce {
+
+using Economy = CalibratedModel;
+using Process = Shocks;
+using Result = FixedPoint;
+using Solved = SolvedModel;
+
+}  // namespace expectonce

@@ -1,0 +1,119 @@
+// The iteration, and the methods that are built on it.
+#include "../households/endogenous_grid.hpp"
+#include "../households/savings_chain.hpp"
+#include "../methods/engine.hpp"
+#include "../methods/euler.hpp"
+#include "../methods/value_function.hpp"
+#include "bindings.hpp"
+
+namespace expectonce {
+namespace {
+
+void bind_iteration(py::module_& module) {
+  bind_enum<Acceleration>(module, "Acceleration")
+      .value("NONE", Acceleration::none)
+      .value("ANDERSON", Acceleration::anderson)
+      .value("BROYDEN", Acceleration::broyden);
+  bind_enum<Status>(module, "Status")
+      .value("CONVERGED", Status::converged)
+      .value("MAX_ITERATIONS", Status::max_iterations)
+      .value("DIVERGED", Status::diverged)
+      .value("NOT_FINITE", Status::not_finite);
+  const IterationOptions usual;
+  bind_class<IterationOptions>(module, "IterationOptions")
+      .def(py::init<double, int, double, Acceleration, int, int>(), py::kw_only(), "tolerance"_a,
+           "max_iterations"_a, "damping"_a = usual.damping, "acceleration"_a = usual.acceleration,
+           "memory"_a = usual.memory, "patience"_a = usual.patience);
+  bind_class<Problem>(module, "Problem")
+      .def(py::init<std::shared_ptr<CalibratedModel>, Guide, std::shared_ptr<Basis>, Decisions,
+                    Integration, std::shared_ptr<Regression>, IterationOptions, Index, Vector,
+                    Vector, bool>(),
+           py::kw_only(), "model"_a, "guide"_a, "basis"_a, "start"_a,
+           "integration"_a = Integration(), "regression"_a = py::none(), "iteration"_a,
+           "stretches"_a = 0, "lower"_a = Vector(), "upper"_a = Vector(),
+           "watch_coefficients"_a = false);
+  bind_class<FixedPoint>(module, "FixedPoint")
+      .def_property_readonly("status", [](const FixedPoint& p) { return p.outcome.status; })
+      .def_property_readonly("history", [](const FixedPoint& p) { return p.outcome.history; })
+      .def_readonly("forecast", &FixedPoint::forecast)
+      .def_readonly("at_points", &FixedPoint::at_points)
+      .def_readonly("misfit", &FixedPoint::misfit);
+}
+
+void bind_engine(py::module_& module) {
+  module.attr("default_misfit_share") = kDefaultMisfitShare;
+  module.def("default_points", default_points, "terms"_a);
+  module.def("default_width", default_width, "dimensions"_a);
+  bind_class<Preconditioner>(module, "Preconditioner");
+  module.def(
+      "hermite_preconditioner",
+      [](std::shared_ptr<CalibratedModel> model, const FirstOrder& first_order,
+         std::shared_ptr<Polynomial> basis) {
+        return hermite_preconditioner(model, first_order, basis);
+      },
+      "model"_a, "first_order"_a, "basis"_a);
+  module.def(
+      "solve_by_engine",
+      [](const Problem& problem, std::optional<Preconditioner> preconditioner, bool logarithmic,
+         double misfit_share, const Trust& trust, const Context& context) {
+        return solve_by_engine(problem, {preconditioner, logarithmic, misfit_share, trust},
+                               context);
+      },
+      "problem"_a, py::kw_only(), "preconditioner"_a = py::none(), "logarithmic"_a,
+      "misfit_share"_a = 0.0, "trust"_a = Trust(), "context"_a, Unlocked());
+}
+
+void bind_published(py::module_& module) {
+  using Expectations = EulerOptions::Expectations;
+  using Update = EulerOptions::Update;
+  bind_enum<Expectations>(module, "Expectations")
+      .value("OF_RULE", Expectations::of_rule)
+      .value("OF_INTEGRANDS", Expectations::of_integrands)
+      .value("BY_QUADRATURE", Expectations::by_quadrature);
+  bind_enum<Update>(module, "Update")
+      .value("IN_PLACE", Update::in_place)
+      .value("SOLVE", Update::solve)
+      .value("TIME_ITERATION", Update::time_iteration);
+  module.def(
+      "solve_euler",
+      [](const Problem& problem, std::shared_ptr<CalibratedModel> policy_model,
+         const Matrix& values, Expectations expectations, Update update, double bounds_pace,
+         const Context& context) {
+        return solve_euler(problem, {policy_model, values, expectations, update, bounds_pace},
+                           context);
+      },
+      "problem"_a, py::kw_only(), "policy_model"_a, "values"_a, "expectations"_a, "update"_a,
+      "bounds_pace"_a = 0.0, "context"_a, Unlocked());
+  module.def("solve_value_function", solve_value_function, "problem"_a, py::kw_only(), "timing"_a,
+             "discount"_a, "values"_a, "context"_a, Unlocked());
+  module.def("evaluate_policy", evaluate_policy, "problem"_a, py::kw_only(), "rewards"_a,
+             "discount"_a, "context"_a, Unlocked());
+}
+
+void bind_households(py::module_& module) {
+  module.def(
+      "solve_household",
+      [](const Problem& problem, std::shared_ptr<CalibratedModel> inverse, bool precondition,
+         const Context& context) {
+        return solve_household(problem, inverse, precondition, context);
+      },
+      "problem"_a, py::kw_only(), "inverse"_a, "precondition"_a, "context"_a, Unlocked());
+  module.def(
+      "stationary_histogram",
+      [](const Vector& knots, const Matrix& savings, const Matrix& transition,
+         const Context& context) {
+        return SavingsChain(knots, savings, transition, {}, {}, context).stationary();
+      },
+      "knots"_a, "savings"_a, "transition"_a, "context"_a, Unlocked());
+}
+
+}  // namespace
+
+void bind_methods(py::module_& module) {
+  bind_iteration(module);
+  bind_engine(module);
+  bind_published(module);
+  bind_households(module);
+}
+
+}  // namespace expectonce

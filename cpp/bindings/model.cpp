@@ -1,0 +1,100 @@
+// Models, and what is known of them locally.
+#include "../local/ergodic_region.hpp"
+#include "../local/steady_state.hpp"
+#include "../methods/problem.hpp"
+#include "bindings.hpp"
+
+namespace expectonce {
+namespace {
+
+std::shared_ptr<System> make_system(const Eigen::MatrixXi& nodes, const Vector& values,
+                                    Indices residuals, Indices scales, Indices quantities,
+                                    Index endogenous, Index states, Index parameters,
+                                    std::vector<bool> in_logs) {
+  require(nodes.cols() == 3 && nodes.rows() == values.size(), "a graph has the wrong shape");
+  std::vector<Node> list;
+  for (Index i = 0; i < nodes.rows(); ++i) {
+    list.push_back({static_cast<Op>(nodes(i, 0)), nodes(i, 1), nodes(i, 2), values[i]});
+  }
+  return std::make_shared<System>(Program{Graph(std::move(list)), std::move(residuals),
+                                          std::move(scales), std::move(quantities), endogenous,
+                                          states, parameters, std::move(in_logs)});
+}
+
+void bind_local(py::module_& module) {
+  module.def(
+      "find_steady_state",
+      [](const System& system, const Vector& parameters, const Vector& exogenous,
+         const Vector& guess, const Indices& free, const std::vector<bool>& as_ratio,
+         const Context& context) {
+        auto [choice, errors] =
+            find_steady_state(system, parameters, exogenous, guess, free, as_ratio, context);
+        return std::pair(choice, errors);
+      },
+      "system"_a, py::kw_only(), "parameters"_a, "exogenous"_a, "guess"_a, "free"_a, "as_ratio"_a,
+      "context"_a, Unlocked());
+  bind_class<FirstOrder>(module, "FirstOrder")
+      .def(py::init<Matrix, Matrix, Matrix, Matrix>(), py::kw_only(), "choice"_a, "expectation"_a,
+           "slope"_a, "transition"_a)
+      .def_readonly("choice", &FirstOrder::choice)
+      .def_readonly("expectation", &FirstOrder::expectation)
+      .def_readonly("slope", &FirstOrder::slope)
+      .def_readonly("transition", &FirstOrder::transition);
+  module.def(
+      "find_first_order",
+      [](const CalibratedModel& model, std::optional<Matrix> slope, const Context& context) {
+        return find_first_order(model, slope ? &*slope : nullptr, context);
+      },
+      "model"_a, py::kw_only(), "slope"_a, "context"_a, Unlocked());
+  module.def("ergodic_region", ergodic_region, "model"_a, "first_order"_a, "columns"_a, Unlocked());
+}
+
+}  // namespace
+
+void bind_model(py::module_& module) {
+  bind_shared<System>(module, "System")
+      .def(py::init(&make_system), py::kw_only(), "nodes"_a, "values"_a, "residuals"_a, "scales"_a,
+           "quantities"_a, "endogenous"_a, "states"_a, "parameters"_a, "in_logs"_a)
+      .def_readonly("expectations", &System::expectations)
+      .def_readonly("has_kinks", &System::has_kinks)
+      .def_readonly("has_nested_expectations", &System::has_nested_expectations);
+  bind_class<Shocks>(module, "Shocks")
+      .def(py::init([](Vector mean, Matrix rho, Matrix root, Matrix values, Matrix transition,
+                       Vector stationary) {
+             Shocks shocks{mean, rho, root, values, transition, stationary};
+             shocks.check();
+             return shocks;
+           }),
+           py::kw_only(), "mean"_a, "rho"_a, "root"_a, "values"_a, "transition"_a, "stationary"_a)
+      .def("centre", &Shocks::centre);
+  bind_class<Decisions>(module, "Decisions")
+      .def(py::init<Matrix, Matrix, Matrix>(), "states"_a, "choices"_a, "expectations"_a = Matrix())
+      .def_readonly("states", &Decisions::states)
+      .def_readonly("choices", &Decisions::choices)
+      .def_readonly("expectations", &Decisions::expectations);
+  bind_class<Slopes>(module, "Slopes")
+      .def_readonly("state", &Slopes::state)
+      .def_readonly("choice", &Slopes::choice)
+      .def_readonly("expectation", &Slopes::expectation);
+
+  const auto outputs_of = [](Tape System::* tape) {
+    return [tape](const CalibratedModel& model, const Decisions& at, const Context& context) {
+      return evaluate(model, (*model.system).*tape, at, context);
+    };
+  };
+  bind_shared<CalibratedModel>(module, "CalibratedModel")
+      .def(py::init<std::shared_ptr<System>, Vector, Shocks, Vector>(), "system"_a, "parameters"_a,
+           "shocks"_a, "reference"_a)
+      .def_readonly("state", &CalibratedModel::state)
+      .def_readonly("choice", &CalibratedModel::choice)
+      .def_readonly("expectation", &CalibratedModel::expectation)
+      .def_readonly("residual_slopes", &CalibratedModel::residual_slopes)
+      .def_readonly("integrand_slopes", &CalibratedModel::integrand_slopes)
+      .def("quantities", outputs_of(&System::quantities), "at"_a, "context"_a, Unlocked())
+      .def("integrands", outputs_of(&System::integrands), "at"_a, "context"_a, Unlocked())
+      .def("residuals", unit_free_residuals, "at"_a, "context"_a, Unlocked())
+      .def("for_each_regime", for_each_regime, "points"_a);
+  bind_local(module);
+}
+
+}  // namespace expectonce

@@ -1,0 +1,88 @@
+// Forecasts, policies and their simulation.
+#include "../policy/quadrature.hpp"
+#include "../policy/simulation.hpp"
+#include "bindings.hpp"
+
+namespace expectonce {
+namespace {
+
+void bind_forecasts(py::module_& module) {
+  bind_enum<Timing>(module, "Timing")
+      .value("TODAY", Timing::today)
+      .value("EXPECTED_SHOCKS", Timing::expected_shocks)
+      .value("NEXT", Timing::next);
+  bind_class<Trust>(module, "Trust")
+      .def(py::init<>())
+      .def(py::init<Vector, Matrix, double>(), py::kw_only(), "centre"_a, "whitening"_a, "radius"_a)
+      .def_readonly("centre", &Trust::centre)
+      .def_readonly("whitening", &Trust::whitening)
+      .def_readonly("radius", &Trust::radius);
+  bind_class<Approximation>(module, "Approximation")
+      .def(py::init<std::shared_ptr<Basis>, Matrix, Timing, Vector, bool, std::optional<Quadrature>,
+                    Trust>(),
+           "basis"_a, "coefficients"_a, py::kw_only(), "timing"_a, "signs"_a,
+           "logarithmic"_a = false, "rule"_a = py::none(), "trust"_a = Trust())
+      .def_readonly("coefficients", &Approximation::coefficients)
+      .def_readonly("timing", &Approximation::timing)
+      .def_readonly("signs", &Approximation::signs)
+      .def_readonly("logarithmic", &Approximation::logarithmic)
+      .def_readonly("rule", &Approximation::rule)
+      .def_readonly("trust", &Approximation::trust)
+      .def(
+          "with_trust",
+          [](Approximation approximation, const Trust& trust) {
+            approximation.trust = trust;
+            return approximation;
+          },
+          "trust"_a)
+      .def(
+          "values",
+          [](const Approximation& approximation, std::shared_ptr<CalibratedModel> model,
+             const Decisions& at, const Context& context) {
+            return evaluate(*model, FittedForecast(model, approximation), at, context);
+          },
+          "model"_a, "at"_a, "context"_a, Unlocked());
+  bind_class<Integration>(module, "Integration")
+      .def(py::init<bool, std::optional<Quadrature>, Matrix>(), py::kw_only(), "precomputed"_a,
+           "rule"_a = py::none(), "draws"_a = Matrix());
+}
+
+}  // namespace
+
+void bind_policy(py::module_& module) {
+  bind_forecasts(module);
+  bind_class<Guide>(module, "Guide")
+      .def(py::init<Matrix, Matrix>(), py::kw_only(), "response"_a, "slope"_a)
+      .def_readonly("response", &Guide::response)
+      .def_readonly("slope", &Guide::slope);
+  bind_class<Policy>(module, "Policy")
+      .def(py::init([](std::shared_ptr<CalibratedModel> model, Guide guide,
+                       const Approximation* forecast, const Approximation* first_guess) {
+             const auto fitted = [&](const Approximation* a) {
+               return a ? std::make_shared<FittedForecast>(model, *a) : nullptr;
+             };
+             guide.first_guess = fitted(first_guess);
+             return Policy(model, fitted(forecast), std::move(guide));
+           }),
+           "model"_a, "guide"_a, py::kw_only(), "forecast"_a = py::none(),
+           "first_guess"_a = py::none())
+      .def(py::init<std::shared_ptr<CalibratedModel>, const FirstOrder&>(), "model"_a,
+           py::kw_only(), "first_order"_a)
+      .def_property_readonly("regular", &Policy::regular)
+      .def("__call__", &Policy::operator(), "states"_a, "tolerance"_a, "context"_a, Unlocked())
+      .def("refine", &Policy::refine, "at"_a, "tolerance"_a, "context"_a, Unlocked())
+      .def("simulate", simulate, "initial"_a, "innovations"_a, "uniforms"_a, "tolerance"_a,
+           "context"_a, Unlocked())
+      .def(
+          "integrate",
+          [](const Policy& policy, const CalibratedModel& model, const Decisions& at,
+             const Quadrature& rule, double tolerance, const Context& context) {
+            const Integration integration{false, rule};
+            QuadratureForecast forecast(model, policy, integration);
+            forecast.tolerance = tolerance;
+            return evaluate(model, forecast, at, context);
+          },
+          "model"_a, "at"_a, "rule"_a, "tolerance"_a, "context"_a, Unlocked());
+}
+
+}  // namespace expectonce

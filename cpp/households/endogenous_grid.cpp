@@ -1,0 +1,123 @@
+#include "endogenous_grid.hpp"
+
+#include "../support/dense.hpp"
+#include "../support/elementary.hpp"
+#include "savings_chain.hpp"
+
+namespace expectonce {
+namespace {
+
+void convert_logs(const System& system, Matrix& choices, bool to_levels) {
+  for (Index j = 0; j < system.choices; ++j) {
+    if (!system.in_logs[j]) continue;
+    to_levels ? exponentiate(choices.col(j)) : take_logarithms(choices.col(j));
+  }
+}
+
+}  // namespace
+
+FixedPoint solve_household(const Problem& problem, std::shared_ptr<const CalibratedModel> inverse,
+                           bool precondition, const Context& context) {
+  FittingPoints points(problem, context);
+  const CalibratedModel& model = *problem.model;
+  const System& system = *model.system;
+  const Index knots = problem.basis->size(), regimes = model.shocks.regimes();
+  const Index m = system.expectations, rows = knots * regimes;
+  require(inverse && system.endogenous == 1 && model.shocks.gaussian() == 0 &&
+              problem.basis->interpolates() && !system.has_nested_expectations &&
+              inverse->system->choices == system.choices && inverse->system->expectations == m,
+          "the model is not a household's");
+  const Guide flat{Matrix::Zero(system.choices, system.states), Matrix::Zero(m, 1)};
+  const Policy backward(std::move(inverse), nullptr, flat), forward(problem.model, nullptr, flat);
+  const ExpectationMap expect(model, *problem.basis, {}, context);
+
+  Decisions& at = points.at;
+  Matrix values = evaluate(model, system.integrands, at, context);
+  Approximation fitted{problem.basis, {}, Timing::today, common_signs(values), true};
+  fitted.to_fit(values);
+  fitted.coefficients = points.fit(values);
+  points.units = (fitted.signs.array() == 0).select(points.units, 1.0);
+
+  Vector grid = at.states.col(0).head(knots);
+  if (system.in_logs[0]) exponentiate(grid);
+  Decisions endogenous{at.states, at.choices, Matrix(rows, m)};
+  bool monotone = true;
+  const auto step_back = [&](const Matrix& b, Matrix& image) {
+    Matrix expected = b;
+    fitted.from_fit(expected);
+    Eigen::Map<Matrix> by_regime(expected.data(), knots * m, regimes);
+    by_regime = product(by_regime, transposed(model.shocks.transition));
+    for (Index regime = 0; regime < regimes; ++regime) {
+      endogenous.expectations.middleRows(regime * knots, knots) =
+          expected.middleCols(regime * m, m);
+    }
+    const Matrix before = endogenous.choices;
+    if (!backward.try_refine(endogenous, points.tolerance() / 10, context)) {
+      endogenous.choices = before;
+      return false;
+    }
+
+    // Choices are interpolated in levels, in which they and the budget are close to linear.
+    Matrix levels = endogenous.choices;
+    convert_logs(system, levels, true);
+    const Vector assets = levels.col(0);
+    levels.col(0) = grid.replicate(regimes, 1);
+    std::vector<Index> bound, first_rows;
+    monotone = true;
+    for (Index first = 0; first < rows; first += knots) {
+      const auto own = assets.segment(first, knots);
+      monotone &= (own.tail(knots - 1).array() > own.head(knots - 1).array()).all();
+      for (Index i = 0, left = 0; i < knots; ++i) {
+        while (left + 2 < knots && own[left + 1] <= grid[i]) ++left;
+        const double t = std::max(0.0, (grid[i] - own[left]) / (own[left + 1] - own[left]));
+        for (Index j = 0; j < levels.cols(); ++j) {
+          const double low = levels(first + left, j);
+          at.choices(first + i, j) = low + t * (levels(first + left + 1, j) - low);
+        }
+        if (grid[i] >= own[0]) continue;
+        bound.push_back(first + i);
+        first_rows.push_back(first);
+      }
+    }
+    convert_logs(system, at.choices, false);
+    Decisions limited{at.states(bound, Eigen::indexing::all),
+                      at.choices(bound, Eigen::indexing::all),
+                      endogenous.expectations(first_rows, Eigen::indexing::all)};
+    if (!forward.try_refine(limited, points.tolerance(), context)) return false;
+    at.choices(bound, Eigen::indexing::all) = limited.choices;
+
+    values = evaluate(model, system.integrands, at, context);
+    fitted.to_fit(values);
+    image = points.fit(values, b).coefficients;
+    return true;
+  };
+  precondition &= m == 1 && fitted.signs[0] != 0;
+  std::optional<SavingsChain> chain;
+  double last_residual = kInfinity;
+  bool renewed = false;
+  const auto map = [&](const Matrix& b, Matrix& image) {
+    renewed = precondition && (!chain || last_residual > 0.03);
+    // How much of a rise in tomorrow's log integrand comes through to today's.
+    constexpr double kRise = 1e-4;
+    Matrix raised;
+    if (renewed && !step_back(b.array() + kRise, raised)) return false;
+    if (!step_back(b, image)) return false;
+    if (renewed) {
+      Matrix savings = Matrix::Map(at.choices.data(), knots, regimes), tilt = b;
+      if (system.in_logs[0]) exponentiate(savings);
+      exponentiate(tilt);
+      if (!savings.allFinite()) return false;
+      const Matrix survival = ((raised - image) / kRise).cwiseMax(0).cwiseMin(0.9999);
+      chain.emplace(grid, savings, model.shocks.transition, tilt, survival, context);
+    }
+    if (chain) image = b + chain->accumulate(image - b);
+    return true;
+  };
+  const Outcome outcome = points.iterate(fitted.coefficients, map, [&](double residual) {
+    last_residual = residual;
+    return Verdict{residual, 0, monotone, renewed};
+  });
+  return {outcome, expect(fitted), std::move(at)};
+}
+
+}  // namespace expectonce

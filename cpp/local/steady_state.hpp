@@ -1,0 +1,22 @@
+// The deterministic steady state.
+#pragma once
+
+#include "../model/system.hpp"
+#include "../support/parallel.hpp"
+
+namespace expectonce {
+
+struct SteadyState {
+  Vector choice;
+  Vector errors;  // each equation's unit-free residual
+  bool found() const { return largest(errors) < 1e-10; }
+};
+
+// Newton's method from `guess`, with Levenberg-Marquardt steps where it fails. Only the choices
+// listed in `free` move. The equations marked in `as_ratio` are divided by their scale before
+// they are differentiated, which removes common factors such as marginal utility.
+SteadyState find_steady_state(const System& system, const Vector& parameters,
+                              const Vector& exogenous, Vector guess, const Indices& free,
+                              const std::vector<bool>& as_ratio, const Context& context);
+
+}  // namespace expectonce

@@ -1,0 +1,81 @@
+#include "engine.hpp"
+
+#include <cmath>
+
+namespace expectonce {
+
+FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
+                           const Context& context) {
+  FittingPoints points(problem, context);
+  const CalibratedModel& model = *problem.model;
+  const Tape& integrands = model.system->integrands;
+  const ExpectationMap expect(model, *problem.basis, problem.integration, context);
+
+  Matrix values = evaluate(model, integrands, points.at, context);
+  // Where the first guess is not feasible, its expectations stand in for the integrands.
+  require(has_shape(points.at.expectations, values.rows(), values.cols()),
+          "a start lacks expectations");
+  if (!values.allFinite())
+    values = values.array().isFinite().select(values, points.at.expectations);
+  Approximation fitted{problem.basis, {}, Timing::today, common_signs(values), options.logarithmic};
+  fitted.trust = options.trust;
+  fitted.to_fit(values);
+  fitted.coefficients = points.fit(values);
+  Vector fitted_per_unit = Vector::Ones(values.cols());
+  for (Index j = 0; j < values.cols(); ++j) {
+    if (!options.logarithmic || fitted.signs[j] == 0) continue;
+    points.units[j] = 1;
+    if (model.expectation[j] != 0) fitted_per_unit[j] = model.expectation[j];
+  }
+
+  Preconditioner::Function precondition;
+  if (options.preconditioner && values.cols() > 0) {
+    precondition = options.preconditioner->in_units(fitted_per_unit.cwiseProduct(points.units));
+  }
+  const auto forecast = std::make_shared<FittedForecast>(problem.model, expect(fitted));
+  const Policy policy(problem.model, forecast, problem.guide);
+  const Vector units = points.units.replicate(model.shocks.regimes(), 1);
+
+  // An integrand that is small beside the other terms of its equation may be fitted less well.
+  Vector importance = Vector::Ones(values.cols());
+  for (Index j = 0; j < values.cols(); ++j) {
+    const double effect =
+        largest(model.residual_slopes.expectation.col(j).cwiseQuotient(model.scales)) *
+        std::abs(fitted_per_unit[j]) * points.units[j];
+    if (effect > 0) importance[j] = std::min(effect, 1.0);
+  }
+  importance = importance.replicate(model.shocks.regimes(), 1).eval();
+
+  double misfit = 0, felt_misfit = 0;
+  const auto map = [&](const Matrix& b, Matrix& image) {
+    forecast->approximation = expect(fitted);
+    if (!points.update(policy, points.tolerance())) return false;
+    values = evaluate(model, integrands, points.at, context);
+    fitted.to_fit(values);
+    Fitter::Fit fit = points.fit(values, b);
+    const Vector shares = fit.misfit.cwiseQuotient(units) / static_cast<double>(units.size());
+    misfit = shares.sum();
+    felt_misfit = shares.dot(importance);
+    image = std::move(fit.coefficients);
+    if (precondition) {
+      image =
+          b + precondition((image - b) * units.cwiseInverse().asDiagonal()) * units.asDiagonal();
+    }
+    return true;
+  };
+  const Outcome outcome = points.iterate(fitted.coefficients, map, [&](double residual) {
+    return Verdict{residual, std::min(options.misfit_share * misfit, 1e-5)};
+  });
+  return {outcome, expect(fitted), std::move(points.at), felt_misfit};
+}
+
+Index default_points(Index terms) {
+  // Small bases can afford many points per term, which brings them close to the best fit.
+  return block_count(std::max(2 * terms, std::min(6 * terms + 64, terms + 1000))) * kLanes;
+}
+
+double default_width(Index dimensions) {
+  return 1 + 0.4 / static_cast<double>(std::max<Index>(dimensions, 2));
+}
+
+}  // namespace expectonce

@@ -1,0 +1,27 @@
+// The default engine: time iteration on the fitted integrands, preconditioned and accelerated.
+#pragma once
+
+#include "preconditioner.hpp"
+#include "problem.hpp"
+
+namespace expectonce {
+
+struct EngineOptions {
+  std::optional<Preconditioner> preconditioner = {};
+  bool logarithmic = false;  // fit the logarithm of each integrand that keeps one sign
+  // Also stop once the step is under this share of the regression's error, which no further
+  // iteration can remove.
+  double misfit_share = 0;
+  Trust trust = {};
+};
+
+// The problem's start needs expectations as well as choices.
+FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
+                           const Context& context);
+
+// How many points the engine fits a basis on, and how much wider than the ergodic set they lie.
+Index default_points(Index terms);
+double default_width(Index dimensions);
+inline constexpr double kDefaultMisfitShare = 0.3;
+
+}  // namespace expectonce

@@ -1,0 +1,177 @@
+#include "problem.hpp"
+
+#include <cmath>
+
+namespace expectonce {
+
+Matrix for_each_regime(const CalibratedModel& model, const Matrix& points) {
+  const Shocks& shocks = model.shocks;
+  const Index n = model.system->states, count = points.rows(), width = shocks.values.cols();
+  require(points.cols() == n + 1, "the points do not match the state");
+  Matrix states(count * shocks.regimes(), n + 1);
+  for (Index regime = 0; regime < shocks.regimes(); ++regime) {
+    states.middleRows(regime * count, count) = points;
+    states.block(regime * count, n - width, count, width).rowwise() = shocks.values.row(regime);
+    states.col(n).segment(regime * count, count).setConstant(static_cast<double>(regime));
+  }
+  return states;
+}
+
+Vector common_signs(const Matrix& values) {
+  Vector signs(values.cols());
+  for (Index j = 0; j < values.cols(); ++j) {
+    const auto column = values.col(j).array();
+    signs[j] = (column > 0).all() ? 1 : (column < 0).all() ? -1 : 0;
+  }
+  return signs;
+}
+
+FittingPoints::FittingPoints(const Problem& problem, const Context& context)
+    : at(problem.start), problem_(problem), context_(context) {
+  require(problem.model && problem.basis, "a problem needs a model and a basis");
+  const System& system = *problem.model->system;
+  const Index rows = at.states.rows(), regimes = problem.model->shocks.regimes();
+  points_ = rows / regimes;
+  require(points_ > 0 && has_shape(at.states, points_ * regimes, system.states + 1) &&
+              has_shape(at.choices, rows, system.choices) && problem.basis->fits(system.states),
+          "the points do not match the model");
+  require(problem.stretches == 0 || (regimes == 1 && rows % problem.stretches == 0),
+          "a simulated path must divide into its stretches, and cannot have a Markov chain");
+  require(problem.lower.size() == problem.upper.size() && problem.lower.size() <= system.endogenous,
+          "the bounds do not match the states");
+  require(problem.integration.draws.size() == 0 || problem.integration.draws.rows() == rows,
+          "the draws do not match the points");
+  fitter_ = problem.basis->fitter(problem.regression, context);
+  fitter_->set_points(at.states.topRows(points_));
+}
+
+bool FittingPoints::simulate(const Policy& policy, double tolerance) {
+  const System& system = *policy.model().system;
+  const Index k = system.endogenous, paths = problem_.stretches, rows = at.states.rows();
+  at.expectations.resize(rows, system.expectations);
+  at.states.block(1, 0, paths - 1, k) = at.choices.block(rows - paths, 0, paths - 1, k);
+  std::atomic<bool> solved = true, bounded = false;
+  parallel_for(
+      context_, block_count(paths), policy.cost() * static_cast<double>(rows),
+      [&](Index index, const Thread&) {
+        Policy::Solver solver(policy);
+        Block block = system.block();
+        block.count = rows_in_block(paths, index);
+        for (Index row = index * kLanes; row < rows && solved && !interrupted(); row += paths) {
+          load(at.states, row, block.count, block.state);
+          if (row >= paths) block.state.leftCols(k) = block.choice.leftCols(k);
+          for (Index j = 0; j < problem_.lower.size(); ++j) {
+            const Lane free = block.state.col(j),
+                       held = free.max(problem_.lower[j]).min(problem_.upper[j]);
+            if ((free != held).head(block.count).any()) bounded = true;
+            block.state.col(j) = held;
+          }
+          at.states.block(row, 0, block.count, k) = block.state.topLeftCorner(block.count, k);
+          load(at.choices, row, block.count, block.choice);
+          if (!solver.solve(block, tolerance)) solved = false;
+          store(block.choice, row, block.count, at.choices);
+          store(block.expectation, row, block.count, at.expectations);
+        }
+      });
+  bounded_ = bounded;
+  return solved;
+}
+
+bool FittingPoints::update(const Policy& policy, double tolerance) {
+  const Matrix before = at.choices;
+  const bool solved =
+      problem_.stretches ? simulate(policy, tolerance) : policy.try_refine(at, tolerance, context_);
+  if (!solved) {
+    // The failed rows stay NaN for the report, unless there is a good point to go back to.
+    if (updated_) at.choices = before;
+    return false;
+  }
+  const System& system = *policy.model().system;
+  Vector changes(before.cols());
+  for (Index j = 0; j < changes.size(); ++j) {
+    changes[j] = (at.choices.col(j) - before.col(j)).cwiseAbs().mean();
+    if (!system.in_logs[j]) changes[j] /= std::max(before.col(j).cwiseAbs().mean(), 1e-3);
+  }
+  // A change smaller than the tolerance may have gone unseen.
+  change_ = updated_ ? std::max(changes.mean(), tolerance > kExact ? tolerance : 0) : kInfinity;
+  updated_ = true;
+  if (problem_.stretches) {
+    fitter_->set_points(
+        at.states, std::isfinite(change_) ? largest(changes.head(system.endogenous)) : kInfinity);
+  }
+  return true;
+}
+
+void FittingPoints::move_to(const Matrix& states) { fitter_->set_points(states); }
+
+Matrix FittingPoints::by_regime(const Matrix& values) const {
+  const Index regimes = values.rows() / points_, functions = values.cols();
+  require(values.rows() == at.states.rows(), "the values do not match the points");
+  Matrix table(points_, regimes * functions);
+  for (Index regime = 0; regime < regimes; ++regime) {
+    table.middleCols(regime * functions, functions) = values.middleRows(regime * points_, points_);
+  }
+  return table;
+}
+
+Fitter::Fit FittingPoints::fit(const Matrix& values, const Matrix& start) {
+  return fitter_->fit(values.rows() == points_ ? values : by_regime(values), start);
+}
+
+Matrix FittingPoints::fit(const Matrix& values) {
+  units = values.colwise().norm() / std::sqrt(static_cast<double>(values.rows()));
+  units = (units.array() > 0).select(units, 1.0);
+  return fitter_->first_fit(by_regime(values));
+}
+
+double FittingPoints::tolerance() const {
+  // Choices that were left unsolved would not change, and that would pass for convergence.
+  return std::clamp(std::min(3e-3 * residual_, 1e-2 * change_), kExact, 1e-6);
+}
+
+Outcome FittingPoints::iterate(Matrix& coefficients, const Map& map,
+                               const std::function<Verdict(double)>& judge) {
+  const Index columns = coefficients.cols();
+  const Vector repeated = units.replicate(columns / std::max<Index>(units.size(), 1), 1);
+  const Matrix scale = fitter_->weights() * repeated.cwiseInverse().transpose();
+  const Matrix inverse = scale.cwiseInverse();
+  const auto shaped = [&](auto& v) { return Matrix::Map(v.data(), scale.rows(), columns); };
+  Vector x(coefficients.size());
+  shaped(x) = coefficients.cwiseProduct(scale);
+  const auto unscale = [&](const Vector& v) { coefficients = shaped(v).cwiseProduct(inverse); };
+  Matrix mapped;
+  const Step step = [&](const Vector& v, Vector& image) -> Verdict {
+    unscale(v);
+    if (!map(coefficients, mapped)) return {kNaN};
+    shaped(image) = mapped.cwiseProduct(scale);
+    const double residual =
+        (image - v).norm() / std::sqrt(std::max(static_cast<double>(columns), 1.0));
+    if (std::isfinite(residual)) residual_ = residual;
+    return judge(residual);
+  };
+  Outcome outcome = find_fixed_point(x, step, problem_.iteration, context_);
+  unscale(x);
+  return outcome;
+}
+
+Outcome FittingPoints::iterate_as_published(Matrix& coefficients, const Map& map,
+                                            const bool& may_stop) {
+  const IterationOptions& options = problem_.iteration;
+  double moved = 0;
+  const auto watched = [&](const Matrix& b, Matrix& image) {
+    if (!map(b, image)) return false;
+    moved = options.damping * (image - b).norm();
+    return true;
+  };
+  return iterate(coefficients, watched, [&](double residual) -> Verdict {
+    const bool free = may_stop && !bounded_;
+    if (problem_.watch_coefficients) return {moved, 0, free};
+    const double step = options.damping * residual;
+    if (!std::isfinite(change_)) return {step, 0, false};
+    // An accelerated iteration can stand still for a step while it is yet far away.
+    const bool plain = options.acceleration == Acceleration::none;
+    return {plain ? change_ : std::max(change_, step), 0, free};
+  });
+}
+
+}  // namespace expectonce

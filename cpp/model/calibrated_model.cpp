@@ -1,0 +1,104 @@
+#include "calibrated_model.hpp"
+
+#include "../support/dense.hpp"
+
+namespace expectonce {
+
+CalibratedModel::CalibratedModel(std::shared_ptr<const System> compiled,
+                                 const Vector& own_parameters, Shocks own_shocks, Vector reference)
+    : system(std::move(compiled)), shocks(std::move(own_shocks)), choice(std::move(reference)) {
+  require(system != nullptr, "a model needs a system");
+  shocks.check();
+  const System& s = *system;
+  require(own_parameters.size() == s.parameters && choice.size() == s.choices &&
+              s.endogenous + shocks.size() == s.states,
+          "the numbers of a model do not match its equations");
+  rho_transposed_ = shocks.rho.transpose();
+  drift_ = shocks.mean - product(shocks.rho, shocks.mean);
+  independent_ = shocks.rho.isDiagonal(0);
+  state.resize(s.states);
+  state << choice.head(s.endogenous), shocks.centre();
+
+  Block block = s.block();
+  block.state.leftCols(s.states).rowwise() = state.transpose();
+  block.choice.rowwise() = choice.transpose();
+  const auto run = [&](const Tape& tape, const Vector& numbers) {
+    Interpreter interpreter(tape, numbers);
+    interpreter.run(block);
+    return interpreter.first_lane();
+  };
+  const Vector constants = run(s.constants, own_parameters);
+  expectation = constants.head(s.expectations);
+  parameters.resize(s.parameters + constants.size() - s.expectations);
+  parameters << own_parameters, constants.tail(constants.size() - s.expectations);
+  block.expectation.rowwise() = expectation.transpose();
+
+  const auto zeros = [&](Index rows) {
+    return Slopes{Matrix::Zero(rows, s.states), Matrix::Zero(rows, s.choices),
+                  Matrix::Zero(rows, s.expectations)};
+  };
+  residual_slopes = zeros(s.choices);
+  integrand_slopes = zeros(s.expectations);
+  const Vector entries = run(s.linear.tape, parameters);
+  for (Index i = 0; i < entries.size(); ++i) {
+    const auto [output, kind, input, node] = s.linear.partials[i];
+    Slopes& slopes = output < s.choices ? residual_slopes : integrand_slopes;
+    Matrix& part = kind == Op::state    ? slopes.state
+                   : kind == Op::choice ? slopes.choice
+                                        : slopes.expectation;
+    part(output < s.choices ? output : output - s.choices, input) = entries[i];
+  }
+
+  // An equation whose terms all vanish in the steady state, as in a linear model, has no unit of
+  // its own: its residual is taken as it is.
+  scales = run(s.residuals, parameters).tail(s.choices);
+  floors.resize(s.choices);
+  for (Index i = 0; i < s.choices; ++i) {
+    const double slope = largest(residual_slopes.choice.row(i));
+    const bool vanishes = !(scales[i] > 1e-9 * std::min(slope, 1.0) && scales[i] > 0);
+    floors[i] = vanishes ? 1 : 1e-9 * scales[i];
+    if (vanishes) scales[i] = 1;
+  }
+}
+
+Matrix CalibratedModel::state_root() const {
+  Matrix root = Matrix::Zero(system->states, shocks.root.cols());
+  root.middleRows(system->endogenous, shocks.gaussian()) = shocks.root;
+  return root;
+}
+
+void CalibratedModel::expected_state(const Block& block, Lanes& next, bool chosen) const {
+  const Index k = system->endogenous, n = shocks.gaussian(), rest = block.state.cols() - k - n;
+  next.resize(kLanes, block.state.cols());
+  next.leftCols(k) = (chosen ? block.choice : block.state).leftCols(k);
+  next.rightCols(rest) = block.state.rightCols(rest);
+  if (independent_) {
+    next.middleCols(k, n) = block.state.middleCols(k, n) * shocks.rho.diagonal().asDiagonal();
+  } else {
+    multiply(kLanes, n, n, block.state.col(k).data(), kLanes, rho_transposed_.data(), n,
+             next.col(k).data(), kLanes, false);
+  }
+  for (Index i = 0; i < n; ++i) next.col(k + i).array() += drift_[i];
+}
+
+void CalibratedModel::set_regime(Lanes& states, Index regime) const {
+  const Index values = shocks.values.cols();
+  states.middleCols(system->states - values, values).rowwise() = shocks.values.row(regime);
+  states.col(system->states).setConstant(static_cast<double>(regime));
+}
+
+Lane CalibratedModel::chance_of(Index regime, const Lanes& states) const {
+  if (shocks.regimes() == 1) return Lane::Ones();
+  return states.col(system->states).unaryExpr([&](double from) {
+    return shocks.transition(static_cast<Index>(from), regime);
+  });
+}
+
+void CalibratedModel::unit_free(const Interpreter& interpreter, Lanes& residuals) const {
+  const Index n = system->choices;
+  for (Index i = 0; i < n; ++i) {
+    residuals.col(i) = interpreter.output(i) / interpreter.output(n + i).max(floors[i]);
+  }
+}
+
+}  // namespace expectonce

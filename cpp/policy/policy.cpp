@@ -1,0 +1,242 @@
+#include "policy.hpp"
+
+namespace expectonce {
+namespace {
+
+const CalibratedModel& checked(const std::shared_ptr<const CalibratedModel>& model,
+                               const Forecast* forecast, const Guide& guide) {
+  require(model != nullptr, "a policy needs a model");
+  const System& system = *model->system;
+  require(has_shape(guide.response, system.choices, system.states) &&
+              has_shape(guide.slope, system.expectations, system.endogenous) &&
+              (!guide.first_guess || guide.first_guess->outputs() == system.choices),
+          "a policy's guide does not match its equations");
+  require(!forecast || forecast->outputs() == system.expectations,
+          "a policy's forecast does not match its equations");
+  return *model;
+}
+
+// Calls make() on each thread for a function, and that on each block of rows for their outputs.
+template <class Make>
+Matrix over_blocks(const CalibratedModel& model, const Decisions& at, Index outputs, double cost,
+                   const Context& context, Make make) {
+  const System& system = *model.system;
+  const Index rows = at.states.rows();
+  require(at.states.cols() == system.states + 1 && has_shape(at.choices, rows, system.choices),
+          "the decisions do not match the equations");
+  require_regimes(at.states, model.shocks.regimes());
+  // Another method's policy may have other inputs in place of the expectations.
+  const bool expectations = has_shape(at.expectations, rows, system.expectations);
+  struct Own {
+    Block block;
+    Lanes out;
+    Forecast::Function function;
+  };
+  PerThread<Own> owns(context,
+                      [&] { return Own{system.block(), Lanes::Zero(kLanes, outputs), make()}; });
+  Matrix result(rows, outputs);
+  parallel_for(context, block_count(rows), cost * static_cast<double>(rows),
+               [&](Index index, const Thread& thread) {
+                 auto& [block, out, function] = owns[thread];
+                 block.first = index * kLanes;
+                 block.count = rows_in_block(rows, index);
+                 load(at.states, block.first, block.count, block.state);
+                 load(at.choices, block.first, block.count, block.choice);
+                 if (expectations)
+                   load(at.expectations, block.first, block.count, block.expectation);
+                 function(block, out);
+                 store(out, block.first, block.count, result);
+               });
+  return result;
+}
+
+double tape_cost(const Tape& tape) { return 20.0 * static_cast<double>(tape.instructions()); }
+
+}  // namespace
+
+Policy::Policy(std::shared_ptr<const CalibratedModel> model,
+               std::shared_ptr<const Forecast> forecast, Guide guide)
+    : model_(std::move(model)),
+      forecast_(std::move(forecast)),
+      guide_(std::move(guide)),
+      response_transposed_(guide_.response.transpose()),
+      chord_(checked(model_, forecast_.get(), guide_), forecast_.get(), guide_.slope) {}
+
+Policy::Policy(std::shared_ptr<const CalibratedModel> model, const FirstOrder& first_order)
+    : Policy(std::move(model), nullptr, {first_order.choice, first_order.slope}) {
+  require(has_shape(first_order.expectation, model_->system->expectations, model_->system->states),
+          "the first-order solution does not match the equations");
+  linear_expectation_ = first_order.expectation.transpose();
+  linear_ = true;
+}
+
+double Policy::cost() const {
+  return 3 * (tape_cost(model_->system->newton.tape) + (forecast_ ? forecast_->cost() : 0));
+}
+
+Policy::Solver::Solver(const Policy& policy)
+    : policy_(policy),
+      first_guess_(policy.guide_.first_guess ? policy.guide_.first_guess->function() : nullptr) {
+  // Newton's own Jacobian costs little in a small system, and is needed at a kink.
+  const System& system = *policy.model_->system;
+  const bool small = system.choices <= 4 && system.endogenous <= 1;
+  if (!small && !system.has_kinks && policy.regular() && !policy.linear_) {
+    chord_.emplace(*policy.model_, policy.forecast_.get(), policy.chord_);
+  }
+}
+
+void Policy::Solver::add_response(const Matrix& transposed, int count, Lanes& to) {
+  multiply(padded(count), to.cols(), gaps_.cols(), gaps_.data(), kLanes, transposed.data(),
+           transposed.rows(), to.data(), kLanes, true);
+}
+
+void Policy::Solver::guess(Block& block) {
+  if (first_guess_) return first_guess_(block, block.choice);
+  const CalibratedModel& model = *policy_.model_;
+  gaps_ = block.state.leftCols(model.state.size()).rowwise() - model.state.transpose();
+  block.choice.rowwise() = model.choice.transpose();
+  add_response(policy_.response_transposed_, block.count, block.choice);
+}
+
+void Policy::Solver::follow(Block& block, const Lanes& before) {
+  if (first_guess_) return guess(block);
+  gaps_ = (block.state - before).leftCols(before.cols() - 1);
+  add_response(policy_.response_transposed_, block.count, block.choice);
+}
+
+LaneSet Policy::Solver::attempt(Block& block, double tolerance) {
+  if (chord_ && chord_->solve(block, tolerance)) return {};
+  if (!newton_) newton_.emplace(*policy_.model_, policy_.forecast_.get(), policy_.guide_.slope);
+  return newton_->solve(block, tolerance);
+}
+
+// Walks from the point of reference to the block's states, each solution starting the next.
+LaneSet Policy::Solver::approach(Block& block, int steps, double tolerance) {
+  const CalibratedModel& model = *policy_.model_;
+  const Index n = model.state.size();
+  const Lanes target = block.state;
+  const Lanes gaps = target.leftCols(n).rowwise() - model.state.transpose();
+  block.choice.rowwise() = model.choice.transpose();
+  for (int step = 0; step < steps; ++step) {
+    block.state.leftCols(n) = target.leftCols(n) - gaps * (1 - static_cast<double>(step) / steps);
+    const Lanes before = block.choice;
+    const LaneSet failed = attempt(block, 1e-4);
+    for (int lane = 0; lane < block.count; ++lane) {
+      if (failed[lane]) block.choice.row(lane) = before.row(lane);
+    }
+  }
+  block.state = target;
+  return attempt(block, tolerance);
+}
+
+bool Policy::Solver::solve(Block& block, double tolerance) {
+  if (policy_.linear_) {
+    guess(block);
+    block.expectation.rowwise() = policy_.model_->expectation.transpose();
+    add_response(policy_.linear_expectation_, block.count, block.expectation);
+    return true;
+  }
+  LaneSet failed = attempt(block, tolerance);
+  for (int lane = 0; failed.any() && lane < block.count; ++lane) {
+    if (block.state.row(lane).allFinite()) continue;
+    block.choice.row(lane).setConstant(kNaN);
+    failed.reset(lane);
+  }
+  for (int steps : {0, 12}) {
+    if (failed.none()) break;
+    Block retry = block;
+    if (steps == 0) guess(retry);
+    const LaneSet still = steps ? approach(retry, steps, tolerance) : attempt(retry, tolerance);
+    for (int lane = 0; lane < block.count; ++lane) {
+      if (!failed[lane] || still[lane]) continue;
+      block.choice.row(lane) = retry.choice.row(lane);
+      block.expectation.row(lane) = retry.expectation.row(lane);
+      failed.reset(lane);
+    }
+  }
+  for (int lane = 0; failed.any() && lane < block.count; ++lane) {
+    if (failed[lane]) block.choice.row(lane).setConstant(kNaN);
+  }
+  return !block.choice.col(0).head(block.count).hasNaN();
+}
+
+bool Policy::decide(Decisions& at, double tolerance, Pass pass, const Context& context) const {
+  const System& system = *model_->system;
+  const Index rows = at.states.rows();
+  require(at.states.cols() == system.states + 1, "the states do not match the equations");
+  require_regimes(at.states, model_->shocks.regimes());
+  const bool given = !forecast_ && !linear_, warm = pass != Pass::afresh;
+  require((!warm || has_shape(at.choices, rows, system.choices)) &&
+              (!given || has_shape(at.expectations, rows, system.expectations)),
+          "the decisions do not match the equations");
+  at.choices.resize(rows, system.choices);
+  at.expectations.resize(rows, system.expectations);
+
+  std::atomic<bool> solved = true;
+  PerThread<Solver> solvers(context, [&] { return Solver(*this); });
+  PerThread<Block> blocks(context, [&] { return system.block(); });
+  parallel_for(context, block_count(rows), cost() * static_cast<double>(rows),
+               [&](Index index, const Thread& thread) {
+                 if (!solved && pass == Pass::try_refine) return;
+                 Block& block = blocks[thread];
+                 block.first = index * kLanes;
+                 block.count = rows_in_block(rows, index);
+                 load(at.states, block.first, block.count, block.state);
+                 if (given) load(at.expectations, block.first, block.count, block.expectation);
+                 if (warm) {
+                   load(at.choices, block.first, block.count, block.choice);
+                 } else {
+                   solvers[thread].guess(block);
+                 }
+                 if (!solvers[thread].solve(block, tolerance)) solved = false;
+                 store(block.choice, block.first, block.count, at.choices);
+                 store(block.expectation, block.first, block.count, at.expectations);
+               });
+  return solved;
+}
+
+Decisions Policy::operator()(Matrix states, double tolerance, const Context& context) const {
+  Decisions at{std::move(states), {}, {}};
+  decide(at, tolerance, Pass::afresh, context);
+  return at;
+}
+
+Decisions Policy::refine(Decisions at, double tolerance, const Context& context) const {
+  decide(at, tolerance, Pass::refine, context);
+  return at;
+}
+
+bool Policy::try_refine(Decisions& at, double tolerance, const Context& context) const {
+  return decide(at, tolerance, Pass::try_refine, context);
+}
+
+Matrix evaluate(const CalibratedModel& model, const Tape& tape, const Decisions& at,
+                const Context& context) {
+  return over_blocks(model, at, tape.outputs(), tape_cost(tape), context, [&] {
+    return [interpreter = Interpreter(tape, model.parameters)](const Block& block,
+                                                               Lanes& out) mutable {
+      interpreter.run(block);
+      interpreter.read(out);
+    };
+  });
+}
+
+Matrix evaluate(const CalibratedModel& model, const Forecast& forecast, const Decisions& at,
+                const Context& context) {
+  return over_blocks(model, at, forecast.outputs(), forecast.cost(), context,
+                     [&] { return forecast.function(); });
+}
+
+Matrix unit_free_residuals(const CalibratedModel& model, const Decisions& at,
+                           const Context& context) {
+  const Tape& tape = model.system->residuals;
+  return over_blocks(model, at, model.system->choices, tape_cost(tape), context, [&] {
+    return [&, interpreter = Interpreter(tape, model.parameters)](const Block& block,
+                                                                  Lanes& out) mutable {
+      interpreter.run(block);
+      model.unit_free(interpreter, out);
+    };
+  });
+}
+
+}  // namespace expectonce

@@ -1,0 +1,89 @@
+// A policy: the choices that solve today's equations at any state, given a forecast.
+#pragma once
+
+#include "../local/first_order.hpp"
+#include "newton.hpp"
+
+namespace expectonce {
+
+inline constexpr double kExact = 2e-15;  // a tolerance that asks for rounding
+
+// States with the choices and expectations there, one row each. A row whose equations could not
+// be solved has NaN choices.
+struct Decisions {
+  Matrix states, choices, expectations;
+};
+
+// Where the search for a choice begins: on a plane through the model's point of reference, or
+// else at `first_guess`. A first-order solution gives good slopes, but zeros serve too.
+struct Guide {
+  Matrix response;  // of the choice to the state
+  Matrix slope;     // of the expectations to the next endogenous states
+  std::shared_ptr<const Forecast> first_guess = {};
+};
+
+class Policy {
+ public:
+  // With no forecast, the expectations are the caller's.
+  Policy(std::shared_ptr<const CalibratedModel> model, std::shared_ptr<const Forecast> forecast,
+         Guide guide);
+  // The first-order solution itself.
+  Policy(std::shared_ptr<const CalibratedModel> model, const FirstOrder& first_order);
+
+  const CalibratedModel& model() const { return *model_; }
+  // Whether the equations determine the choices near the point of reference.
+  bool regular() const { return chord_.regular(); }
+  double cost() const;
+
+  Decisions operator()(Matrix states, double tolerance, const Context& context) const;
+  // The same, from the choices that are there.
+  Decisions refine(Decisions at, double tolerance, const Context& context) const;
+  // Refines in place, and gives up with false at the first row that has no solution.
+  bool try_refine(Decisions& at, double tolerance, const Context& context) const;
+
+  // For use by one thread.
+  class Solver {
+   public:
+    explicit Solver(const Policy& policy);
+
+    void guess(Block& block);
+    // Guesses from the choices in `block`, which were made at the states `before`.
+    void follow(Block& block, const Lanes& before);
+    // Solves from the choices in `block`. Lanes that fail get NaN choices.
+    bool solve(Block& block, double tolerance);
+
+   private:
+    LaneSet attempt(Block& block, double tolerance);
+    LaneSet approach(Block& block, int steps, double tolerance);
+    void add_response(const Matrix& transposed, int count, Lanes& to);
+
+    const Policy& policy_;
+    Forecast::Function first_guess_;
+    std::optional<ChordSolver> chord_;
+    std::optional<NewtonSolver> newton_;
+    Lanes gaps_;
+  };
+
+ private:
+  enum class Pass { afresh, refine, try_refine };
+  bool decide(Decisions& at, double tolerance, Pass pass, const Context& context) const;
+
+  std::shared_ptr<const CalibratedModel> model_;
+  std::shared_ptr<const Forecast> forecast_;
+  Guide guide_;
+  Matrix response_transposed_, linear_expectation_;
+  Chord chord_;
+  bool linear_ = false;
+};
+
+// A tape's outputs at each row.
+Matrix evaluate(const CalibratedModel& model, const Tape& tape, const Decisions& at,
+                const Context& context);
+// A forecast's values at each row.
+Matrix evaluate(const CalibratedModel& model, const Forecast& forecast, const Decisions& at,
+                const Context& context);
+// The equations' unit-free residuals at each row.
+Matrix unit_free_residuals(const CalibratedModel& model, const Decisions& at,
+                           const Context& context);
+
+}  // namespace expectonce

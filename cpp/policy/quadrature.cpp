@@ -1,0 +1,96 @@
+#include "quadrature.hpp"
+
+#include "../support/dense.hpp"
+
+namespace expectonce {
+
+struct QuadratureForecast::Worker {
+  const QuadratureForecast& owner;
+  Policy::Solver solver;
+  Interpreter integrands;
+  Block next;
+  Lanes expected = {}, before = {}, draws = {};
+
+  void operator()(const Block& today, Lanes& out) {
+    const CalibratedModel& model = owner.model_;
+    const Shocks& shocks = model.shocks;
+    model.expected_state(today, expected);
+    next.count = today.count;
+    next.choice = today.choice;
+    before = today.state;
+    out.setZero();
+    for (Index regime = 0; regime < shocks.regimes(); ++regime) {
+      const Lane chance = model.chance_of(regime, today.state);
+      model.set_regime(expected, regime);
+      for (Index node = 0; node < owner.nodes() && chance.any() && !interrupted(); ++node) {
+        const Lane weight = shock(today, node) * chance;
+        solver.follow(next, before);
+        solver.solve(next, owner.tolerance);
+        before = next.state;
+        integrands.run(next);
+        for (Index j = 0; j < out.cols(); ++j) {
+          if (shocks.regimes() == 1) {
+            out.col(j).array() += weight * integrands.output(j);
+          } else {
+            out.col(j).array() += (chance > 0).select(weight * integrands.output(j), 0.0);
+          }
+        }
+      }
+    }
+  }
+
+  // Moves `next` to the node, and returns the node's weight.
+  double shock(const Block& today, Index node) {
+    const Integration& integration = owner.integration_;
+    const Matrix& root = owner.root_transposed_;
+    const Index count = root.rows();
+    next.state = expected;
+    const Index first = owner.model_.system->endogenous;
+    if (integration.rule) {
+      for (Index i = 0; i < root.cols(); ++i)
+        next.state.col(first + i).array() += owner.shifts_(node, i);
+      return integration.rule->weights[node];
+    }
+    draws.setZero(kLanes, count);
+    draws.topRows(today.count) =
+        integration.draws.block(today.first, node * count, today.count, count);
+    multiply(kLanes, root.cols(), count, draws.data(), kLanes, root.data(), count,
+             next.state.col(first).data(), kLanes, true);
+    return 1 / static_cast<double>(owner.nodes());
+  }
+};
+
+QuadratureForecast::QuadratureForecast(const CalibratedModel& model, const Policy& policy,
+                                       const Integration& integration)
+    : model_(model),
+      policy_(policy),
+      integration_(integration),
+      root_transposed_(model.shocks.root.transpose()) {
+  const System &own = *model.system, &other = *policy.model().system;
+  const Index shocks = root_transposed_.rows();
+  require(own.states == other.states && own.choices == other.choices &&
+              (!own.has_nested_expectations || own.expectations == other.expectations) &&
+              model.shocks.regimes() == policy.model().shocks.regimes(),
+          "the policy belongs to another model");
+  require(integration.rule ? has_shape(integration.rule->nodes, nodes(), shocks)
+                           : shocks > 0 && nodes() > 0,
+          "the rule does not match the shocks");
+  if (integration.rule) shifts_ = product(integration.rule->nodes, root_transposed_);
+}
+
+Index QuadratureForecast::nodes() const {
+  if (integration_.rule) return integration_.rule->weights.size();
+  return integration_.draws.cols() / root_transposed_.rows();
+}
+
+Forecast::Function QuadratureForecast::function() const {
+  return Worker{*this, Policy::Solver(policy_),
+                Interpreter(model_.system->integrands, model_.parameters),
+                policy_.model().system->block()};
+}
+
+double QuadratureForecast::cost() const {
+  return policy_.cost() * static_cast<double>(nodes() * model_.shocks.regimes());
+}
+
+}  // namespace expectonce

@@ -1,0 +1,31 @@
+// Expectations without precomputation.
+#pragma once
+
+#include "policy.hpp"
+
+namespace expectonce {
+
+// The expectations by quadrature: the policy is solved at every node, next period.
+class QuadratureForecast final : public Forecast {
+ public:
+  // `model` gives the integrands. All three arguments must outlive the forecast.
+  QuadratureForecast(const CalibratedModel& model, const Policy& policy,
+                     const Integration& integration);
+
+  Function function() const override;
+  Index outputs() const override { return model_.system->expectations; }
+  double cost() const override;
+
+  double tolerance = kExact;
+
+ private:
+  struct Worker;
+  Index nodes() const;
+
+  const CalibratedModel& model_;
+  const Policy& policy_;
+  const Integration& integration_;
+  Matrix root_transposed_, shifts_;
+};
+
+}  // namespace expectonce

@@ -1,0 +1,202 @@
+"""Polynomials in a solve: their coordinates, their growing degree, and their saved form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+from .._machine import require_memory
+from .basis import (
+    Approximation,
+    BasisChoice,
+    PlacedBasis,
+    Placement,
+    Scaling,
+    by_regime,
+    choice_approximation,
+)
+from .domain import Domain
+from .grids import path_length
+from .regression import QR
+
+if TYPE_CHECKING:
+    from .families import Polynomial
+
+# The degrees that a search tries. High ones gain less each, so they take longer steps.
+_DEGREES = (2, 3, 4, 5, 6, 7, 8, 10, 12)
+# Each of Smolyak's levels doubles the degree.
+_SMOLYAK_LEVELS = (2, 3, 4)
+# At a kink a degree gains little, so they go in twos, by the most dimensions that can afford them.
+# Up to three, splines are the better next step after degree 8.
+_DEGREES_AT_KINKS = {3: (2, 4, 6, 8), 6: (2, 4, 6, 8, 10)}
+_DEGREES_AT_KINKS_IN_MANY_DIMENSIONS = (2, 3, 4)
+# Where the second degree has more terms than this, the first costs little beside it, and a linear
+# model needs no more.
+_TERMS_TO_BEGIN_LINEAR = 200
+# The most terms: about ten seconds of regression. Kinks take four times the points, and logarithms
+# a quadrature at each, so either allows fewer.
+_MOST_TERMS, _MOST_COSTLY_TERMS = 6000, 1400
+_NO_SPREAD = 1e-12  # points that vary less than this give no scale
+
+_FAMILIES = {
+    0: _core.Family.ORDINARY,
+    1: _core.Family.CHEBYSHEV,
+    2: _core.Family.HERMITE,
+    3: _core.Family.LEGENDRE,
+}
+_FAMILY_CODES = {family: code for code, family in _FAMILIES.items()}
+
+
+@dataclass(frozen=True)
+class PolynomialChoice(BasisChoice):
+    polynomial: Polynomial
+    degree: int | None
+    is_fixed: bool
+    scaling: Scaling
+
+    interpolates = False
+
+    @property
+    def has_listed_terms(self) -> bool:
+        return not isinstance(self.polynomial.terms, str)
+
+    @property
+    def can_precondition(self) -> bool:
+        return self.scaling is Scaling.WHITENED
+
+    def label(self) -> str:
+        return f"degree {self.degree}"
+
+    def at_size(self, *, degree: int, knots: int = 0) -> PolynomialChoice:
+        return replace(self, degree=degree)
+
+    def scaled(self, scaling: Scaling) -> PolynomialChoice:
+        return replace(self, scaling=scaling)
+
+    def coarsest(self, domain: Domain) -> PolynomialChoice:
+        if self.is_fixed:
+            return self
+        large = self.polynomial._size(domain.dimensions, 2) > _TERMS_TO_BEGIN_LINEAR
+        return self.at_size(degree=1 if large else 2)
+
+    def refined(self, domain: Domain, *, logarithmic: bool) -> PolynomialChoice | None:
+        most = _MOST_COSTLY_TERMS if logarithmic or domain.model.has_kinks else _MOST_TERMS
+        degree = next((d for d in self._degrees(domain) if d > (self.degree or 0)), None)
+        if self.is_fixed or not degree or self.polynomial._size(domain.dimensions, degree) > most:
+            return None
+        return self.at_size(degree=degree)
+
+    def _degrees(self, domain: Domain) -> tuple[int, ...]:
+        if self.polynomial.terms == "smolyak":
+            return _SMOLYAK_LEVELS
+        if not domain.model.has_kinks:
+            return _DEGREES
+        affordable = (d for most, d in _DEGREES_AT_KINKS.items() if domain.dimensions <= most)
+        return next(affordable, _DEGREES_AT_KINKS_IN_MANY_DIMENSIONS)
+
+    def place(self, domain: Domain, *, dense: bool) -> Placement:
+        assert self.degree is not None
+        terms = self.polynomial._size(domain.dimensions, self.degree)
+        _require_room(terms, path_length(domain.grid), dense=dense)
+        rows, region = domain.lay(terms)
+        _require_room(terms, len(rows), dense=dense)
+        if self.scaling is Scaling.WHITENED:
+            core = _core.hermite_basis(region.core, self.degree)
+        else:
+            core = self._state_by_state(domain, rows)
+        description = (
+            f"{type(self.polynomial).__name__} polynomials of degree {core.degree} "
+            f"({core.size:,} terms, {len(rows):,} points)"
+        )
+        label = f"degree {core.degree}, {core.size:,} terms"
+        return Placement(PlacedPolynomial(core), rows, region, description, label)
+
+    def _state_by_state(self, domain: Domain, rows: Array) -> _core.Polynomial:
+        polynomial, columns = self.polynomial, domain.columns
+        points = rows[:, columns] if polynomial.logs else domain.levels(rows)
+        centre, scale = points.mean(0), points.std(0)
+        if polynomial._on_interval:
+            centre, scale = (points.max(0) + points.min(0)) / 2, np.ptp(points, axis=0) / 2
+        scale = np.where(scale > _NO_SPREAD, scale, domain.region.deviations)
+        if self.scaling is Scaling.CENTRED:
+            scale = np.ones(len(scale))
+        powers = polynomial._powers(len(columns), self.degree)
+        exponential = (domain.model.layout.in_logs[columns] & (not polynomial.logs)).tolist()
+
+        def build(centre: Array, scale: Array) -> _core.Polynomial:
+            return _core.Polynomial(
+                polynomial._family,
+                powers,
+                columns=columns,
+                exponential=exponential,
+                centre=centre,
+                map=np.diag(1 / scale),
+            )
+
+        core = build(centre, scale)
+        if core.closed_size > core.size:
+            # Centring would mix in the terms that the list leaves out.
+            return build(0 * centre, np.abs(points).max(0).clip(_NO_SPREAD))
+        return core
+
+
+def _require_room(terms: int, points: int | None, *, dense: bool) -> None:
+    """``dense`` regressions keep their design matrix; the default keeps only its Gram matrix."""
+    rows = float(points or 2 * min(terms, 10**100))
+    size = float(min(terms, 10**100))
+    numbers = 1.5 * size**2 + (3 * rows * size if dense else 0)
+    cure = 'Lower the degree, or use fewer terms: eo.bases.Hermite(terms="no-cross").'
+    require_memory(numbers, f"a basis of {terms:,} terms", cure)
+
+
+def plane_through(placement: Placement, choices: Array) -> Approximation:
+    """The least-squares plane of the choices at the placement's points."""
+    plane = PlacedPolynomial(_core.hermite_basis(placement.region.core, 1))
+    values = by_regime(choices, len(placement.rows))
+    slopes = QR().fit(plane.core.design(placement.rows), values)
+    return choice_approximation(plane, slopes, choices.shape[1])
+
+
+class PlacedPolynomial(PlacedBasis):
+    def __init__(self, core: _core.Polynomial) -> None:
+        self._core = core
+
+    @property
+    def core(self) -> _core.Polynomial:
+        return self._core
+
+    @property
+    def degree(self) -> int:
+        return self.core.degree
+
+    def saved(self) -> dict[str, Any]:
+        core, coordinates = self.core, self.core.coordinates
+        return {
+            "columns": core.columns,
+            "powers": core.powers(),
+            "family": _FAMILY_CODES[core.family],
+            "exponential": coordinates.exponential,
+            "centre": coordinates.centre,
+            "map": coordinates.map,
+        }
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> PlacedPolynomial:
+        core = _core.Polynomial(
+            _FAMILIES[saved["family"]],
+            saved["powers"],
+            columns=saved["columns"],
+            exponential=saved["exponential"],
+            centre=saved["centre"],
+            map=saved["map"],
+        )
+        return cls(core)
+
+    def preconditioner(
+        self, model: _core.CalibratedModel, first_order: _core.FirstOrder
+    ) -> _core.Preconditioner:
+        return _core.hermite_preconditioner(model, first_order, self.core)

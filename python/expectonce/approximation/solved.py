@@ -1,0 +1,168 @@
+"""A solved model in the core's terms, and the few operations that all results are built on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+from .._errors import ConvergenceError
+from ..compiler.calibrated import CalibratedModel
+from ..compiler.layout import Layout
+from .basis import Approximation
+from .integration import accurate_rule
+from .region import Region
+
+EXACT = 2e-15  # a tolerance on today's equations that asks for rounding
+_UNKNOWN_PERSISTENCE = 0.99  # slow enough for most models, where no first-order solution tells
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedModel:
+    """With no ``forecast``, this is the first-order solution."""
+
+    model: CalibratedModel
+    first_order: _core.FirstOrder | None
+    region: Region
+    forecast: Approximation | None = None
+    # A method's own equations, where its policy does not solve the model's.
+    policy_model: CalibratedModel | None = None
+    first_guess: Approximation | None = None  # of the choices, for a policy to start from
+    discount: float | None = None
+    quantities_need_expectations: bool = False
+    # The continuation values that have been asked for, by reward and discount factor.
+    continuations: dict[Any, _core.Approximation] = field(
+        default_factory=dict, init=False, repr=False
+    )
+
+    @property
+    def layout(self) -> Layout:
+        return self.model.layout
+
+    @cached_property
+    def policy(self) -> _core.Policy:
+        if self.forecast is None:
+            assert self.first_order is not None
+            return _core.Policy(self.model.core, first_order=self.first_order)
+        guide = self.model.guide(self.first_order)
+        if self.policy_model:
+            slope = self._slope_at_reference(self.policy_model.core, self.forecast.core)
+            guide = _core.Guide(response=guide.response, slope=slope)
+        return _core.Policy(
+            (self.policy_model or self.model).core,
+            guide,
+            forecast=self.forecast.core,
+            first_guess=self.first_guess.core if self.first_guess else None,
+        )
+
+    def _slope_at_reference(
+        self, model: _core.CalibratedModel, forecast: _core.Approximation
+    ) -> Array:
+        """Of the forecast by the next endogenous states."""
+        count, step = self.model.program.endogenous, 1e-6
+        if forecast.timing != _core.Timing.NEXT:
+            return np.zeros((len(model.expectation), count))
+        choices = model.choice + step * np.eye(count + 1, len(model.choice), -1)
+        at = _core.Decisions(np.tile(self.model.reference_row, (count + 1, 1)), choices)
+        values = forecast.values(model, at, _core.Context(threads=1))
+        slope: Array = (values[1:] - values[0]).T / step
+        return slope
+
+    @cached_property
+    def persistence(self) -> float:
+        """The largest root of the first-order law of motion."""
+        if self.first_order is None:
+            return _UNKNOWN_PERSISTENCE
+        return float(np.abs(np.linalg.eigvals(self.first_order.transition)).max(initial=0.0))
+
+    @property
+    def settling_time(self) -> int:
+        """Periods after which a path has all but forgotten where it began."""
+        return int(np.clip(4 / (1 - min(self.persistence, 0.9999)), 100, 3000))
+
+    @property
+    def size(self) -> int:
+        """How many coefficients the forecast has."""
+        return self.forecast.core.coefficients.size if self.forecast else 1
+
+    def ergodic(
+        self,
+        paths: int,
+        burn_in: int,
+        kept: int,
+        seed: int,
+        context: _core.Context,
+        *,
+        spacing: int = 1,
+        tolerance: float = EXACT,
+    ) -> _core.Decisions:
+        """``kept`` periods of each path, which starts at a draw from the region.
+
+        Without shocks every path would end at the steady state, so none has a burn-in.
+        """
+        shocks, random = self.model.shocks, np.random.default_rng([seed, 1])
+        start = self.region.sample(self.model.core.state, paths, 1.0, seed + 1)
+        if self.region.lower is not None:
+            own = start[:, self.region.columns]
+            start[:, self.region.columns] = own.clip(self.region.lower, self.region.upper)
+        if shocks.regimes > 1:
+            self.model.with_regimes(
+                start, random.choice(shocks.regimes, paths, p=shocks.stationary)
+            )
+        burn_in, spacing = (burn_in, spacing) if shocks.random else (0, 1)
+        periods = burn_in + (kept - 1) * spacing + 1
+        at = self.policy.simulate(start, *shocks.draw(periods * paths, random), tolerance, context)
+        rows = np.arange(periods * paths).reshape(periods, paths)[burn_in::spacing].ravel()
+        return _core.Decisions(at.states[rows], at.choices[rows], at.expectations[rows])
+
+    def quadrature(self, *, quick: bool = False) -> _core.Quadrature:
+        return accurate_rule(
+            self.model.shocks.root.shape[1], kinks=self.model.has_kinks, quick=quick
+        )
+
+    def integrated(
+        self,
+        at: _core.Decisions,
+        context: _core.Context,
+        rule: _core.Quadrature | None = None,
+        tolerance: float = EXACT,
+    ) -> _core.Decisions:
+        """``at`` with the expectations that the policy itself implies next period."""
+        rule = rule or self.quadrature()
+        true = self.policy.integrate(self.model.core, at, rule, tolerance, context)
+        return _core.Decisions(at.states, at.choices, true)
+
+    def errors(
+        self,
+        at: _core.Decisions,
+        context: _core.Context,
+        rule: _core.Quadrature | None = None,
+        tolerance: float = EXACT,
+    ) -> Array:
+        """Each equation's absolute unit-free error; infinite where there is no solution."""
+        residuals = self.model.core.residuals(
+            self.integrated(at, context, rule, tolerance), context
+        )
+        errors: Array = np.where(np.isfinite(residuals), np.abs(residuals), np.inf)
+        return errors
+
+    def quantities(self, at: _core.Decisions, context: _core.Context) -> Array:
+        if self.policy_model and self.quantities_need_expectations:
+            at = self.integrated(at, context)
+        return self.model.core.quantities(at, context)
+
+    def require_solved(self, at: _core.Decisions, during: str = "") -> _core.Decisions:
+        failed = np.isnan(at.choices[:, 0])
+        if failed.any():
+            state = at.states[failed.argmax()]
+            where = self.layout.describe(state) if np.isfinite(state).all() else "a state reached"
+            raise ConvergenceError(
+                f"no choice solves the model's equations at {where}{during}. The state may be "
+                "infeasible, or too far from where the model was solved: use a nearer state or "
+                "smaller shocks, or solve on a grid that covers it."
+            )
+        return at

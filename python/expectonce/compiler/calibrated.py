@@ -1,0 +1,190 @@
+"""The numbers of a model: its parameters, its shocks, and a point of reference."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+from .._errors import ModelError
+from .._machine import require_memory
+from ..model import access
+from ..model.markov import MarkovChain, stationary_distribution
+from ..model.model import Model
+from ..model.processes import covariance_root
+from .layout import Field, Layout
+from .program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Shocks:
+    """All Gaussian processes as one, and all Markov chains as their product."""
+
+    mean: Array
+    rho: Array
+    loading: Array  # of the Gaussian states on the innovations
+    covariance: Array  # of the innovations
+    innovations: list[Field]
+    values: Array
+    transition: Array
+
+    @cached_property
+    def root(self) -> Array:
+        """The loading of the Gaussian states on independent standard normal shocks."""
+        full = self.loading @ self.covariance @ self.loading.T
+        return covariance_root(full)
+
+    @cached_property
+    def stationary(self) -> Array:
+        return stationary_distribution(self.transition) if self.regimes > 1 else np.ones(1)
+
+    @property
+    def regimes(self) -> int:
+        return len(self.transition)
+
+    @property
+    def random(self) -> bool:
+        return self.root.shape[1] > 0 or self.regimes > 1
+
+    @cached_property
+    def core(self) -> _core.Shocks:
+        return _core.Shocks(
+            mean=self.mean,
+            rho=self.rho,
+            root=self.root,
+            values=self.values,
+            transition=self.transition,
+            stationary=self.stationary,
+        )
+
+    def draw(self, rows: int, random: np.random.Generator) -> tuple[Array, Array]:
+        """Innovations to the Gaussian states, and uniform draws for the chain."""
+        normals = random.standard_normal((rows, self.root.shape[1]))
+        return _core.product(normals, self.root.T), random.random(rows if self.regimes > 1 else 0)
+
+    def scaled(self, factor: float) -> Shocks:
+        """With every shock's deviation from its mean multiplied by ``factor``."""
+        centre = self.stationary @ self.values
+        values = centre + factor * (self.values - centre)
+        return replace(self, covariance=factor**2 * self.covariance, values=values)
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedModel:
+    """A model's names and equations, with its numbers."""
+
+    layout: Layout
+    program: Program
+    parameters: Array
+    shocks: Shocks
+    reference: Array  # the choices in the steady state, or else any at which the model is finite
+
+    @cached_property
+    def core(self) -> _core.CalibratedModel:
+        system = self.program.system
+        return _core.CalibratedModel(system, self.parameters, self.shocks.core, self.reference)
+
+    @cached_property
+    def reference_row(self) -> Array:
+        """The point of reference as a row of states, with the chain nearest its mean."""
+        shocks, row = self.shocks, np.append(self.core.state, 0.0)
+        gaps = shocks.values - shocks.stationary @ shocks.values
+        self.with_regimes(row[None], np.array([(gaps**2).sum(1).argmin()]))
+        return row
+
+    @property
+    def has_kinks(self) -> bool:
+        return bool(self.layout.constraints) or self.program.system.has_kinks
+
+    def with_program(self, program: Program) -> CalibratedModel:
+        return replace(self, program=program)
+
+    def with_regimes(self, states: Array, regimes: Any) -> Array:
+        """``states``, with the chain put in these of its states."""
+        values = self.shocks.values[regimes]
+        states[:, states.shape[1] - 1 - values.shape[1] :] = np.column_stack([values, regimes])
+        return states
+
+    def guide(self, first_order: _core.FirstOrder | None) -> _core.Guide:
+        """Where the search for a choice begins: at the first-order solution, if there is one."""
+        if first_order:
+            return _core.Guide(response=first_order.choice, slope=first_order.slope)
+        program = self.program
+        return _core.Guide(
+            response=np.zeros((len(program.in_logs), program.states)),
+            slope=np.zeros((program.system.expectations, program.endogenous)),
+        )
+
+    def reference_values(self) -> dict[str, Any]:
+        """Every quantity at the point of reference, by name."""
+        core, state = self.core, np.append(self.core.state, 0.0)
+        at = _core.Decisions(state[None], core.choice[None], core.expectation[None])
+        values = core.quantities(at, _core.Context(threads=1))[0]
+        return {f.name: f.take(values) for f in self.layout.quantities if f.role != "next"}
+
+    def require_room(self, periods: int, paths: int) -> None:
+        """Refuse a simulation that would not fit in memory."""
+        program = self.program
+        width = 2 * (program.states + len(program.in_logs) + len(program.quantities)) + 4
+        what = f"a simulation of {periods:,} periods and {paths:,} paths"
+        require_memory(float(periods) * paths * width, what, "Simulate fewer.")
+
+
+def parameter_vector(model: Model) -> Array:
+    return np.concatenate(
+        [np.zeros(0), *(value.ravel() for value in access.parameter_arrays(model).values())]
+    )
+
+
+def model_shocks(model: Model) -> Shocks:
+    laws, chains = [], []
+    innovations: list[Field] = []
+    for group in access.declarations(model).exogenous:
+        if isinstance(group.process, MarkovChain):
+            chains.append(access.chain(model, group.process, group.name))
+            continue
+        laws.append(access.autoregression(model, group.process, group.name, group.size))
+        names = [(v.name, list(v.shape)) for v in group.variables]
+        if group.process.shocks is not None:
+            names = [(name, []) for name in group.process.shocks]
+        for name, shape in names:
+            if any(name == field.name for field in innovations):
+                raise ModelError(f'two shocks are named "{name}"; give each its own name.')
+            start = innovations[-1].columns.stop if innovations else 0
+            innovations.append(Field(name, shape, start, "gaussian"))
+
+    regimes = math.prod(len(transition) for _, transition in chains)
+    if regimes > 2000:
+        raise ModelError(
+            f"the Markov chains have {regimes:,} states together, and the limit is 2,000. "
+            "Use fewer states, or eo.AR1 for a normal shock."
+        )
+    values: Array = np.zeros((1, 0))
+    joint: Array = np.ones((1, 1))
+    for own, transition in chains:
+        joint = np.kron(joint, transition).astype(float)
+        rows = own.reshape(len(own), -1)
+        values = np.hstack([np.repeat(values, len(own), 0), np.tile(rows, (len(values), 1))])
+    return Shocks(
+        np.concatenate([np.zeros(0), *(law.mean for law in laws)]),
+        _block_diagonal([law.rho for law in laws]),
+        _block_diagonal([law.loading for law in laws]),
+        _block_diagonal([law.covariance for law in laws]),
+        innovations,
+        values,
+        joint,
+    )
+
+
+def _block_diagonal(blocks: list[Array]) -> Array:
+    matrix = np.zeros((sum(len(block) for block in blocks), sum(b.shape[1] for b in blocks)))
+    row = column = 0
+    for block in blocks:
+        matrix[row : row + len(block), column : column + block.shape[1]] = block
+        row, column = row + len(block), column + block.shape[1]
+    return matrix

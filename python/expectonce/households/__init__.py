@@ -1,0 +1,1 @@
+"""Households that save against risk, and their equilibria (private)."""

@@ -1,0 +1,96 @@
+"""What the rest of the library may see of a model, its expressions and its processes.
+
+Users hold these objects, so their attributes are private. Other packages go through here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array
+from .declarations import Declarations
+from .expression import Expression
+from .graph import Graph, Leaf
+from .markov import MarkovChain
+from .model import Model
+from .processes import AR1, Autoregression, Evaluate
+
+T = TypeVar("T")
+Lookup = Callable[[str, Leaf], float]  # the value of a leaf of some kind
+
+
+def declarations(model: Model) -> Declarations:
+    return model._declared
+
+
+def edit(model: Model) -> Declarations:
+    """The declarations, for changing them."""
+    return model._edit()
+
+
+def derived(model: Model, build: Callable[[Declarations], T]) -> T:
+    """``build(declarations)``, made once and shared by copies that differ only in their values."""
+    if build not in model._cache:
+        model._cache[build] = build(model._declared)
+    result: T = model._cache[build]
+    return result
+
+
+def declare_parameter(model: Model, name: str, value: Any) -> Expression:
+    return model._parameter(name, value)
+
+
+def parameter_arrays(model: Model) -> dict[str, Array]:
+    return model._values
+
+
+def parameter_definitions(model: Model) -> dict[str, Array | Expression]:
+    """Each parameter as it was given: numbers, or an expression of earlier ones."""
+    return model._parameters
+
+
+def lookup(model: Model) -> Lookup:
+    """Gives the value of a parameter's leaf."""
+    return model._lookup
+
+
+def evaluator(model: Model) -> Evaluate:
+    """Gives the value of an expression of parameters."""
+    return model._evaluate
+
+
+def graph(expression: Expression) -> Graph:
+    return expression._graph
+
+
+def nodes(expression: Expression) -> list[int]:
+    return expression._flat
+
+
+def node(scalar: Expression) -> int:
+    return scalar._flat[0]
+
+
+def node_array(expression: Expression) -> NDArray[np.intp]:
+    return expression._nodes
+
+
+def shifted(expression: Expression, periods: int) -> Expression:
+    return expression._like(expression._graph.shift(expression._flat, periods))
+
+
+def process_arguments(process: AR1 | MarkovChain) -> dict[str, Any]:
+    return process._arguments()
+
+
+def autoregression(model: Model, process: AR1, name: str, size: int) -> Autoregression:
+    return process._numbers(name, size, model._evaluate)
+
+
+def chain(model: Model, process: MarkovChain, name: str) -> tuple[Array, Array]:
+    """Its values and its transition matrix, at the model's parameters."""
+    return process._numbers(name, model._evaluate)

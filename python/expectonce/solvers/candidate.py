@@ -1,0 +1,142 @@
+"""The end of one iteration: a candidate for the solution, or an error that says why not."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+from .._errors import ConvergenceError
+from .._report import Entry, Outcome, Summary
+from ..approximation.basis import Approximation, Placement
+from ..approximation.polynomials import plane_through
+from ..approximation.solved import EXACT, SolvedModel
+from ..compiler.calibrated import CalibratedModel
+from ..compiler.explain import explain_not_finite
+from ..model import access
+from ..results.solution import Solution
+from .request import Request
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A converged fixed point."""
+
+    solved: SolvedModel
+    fixed_point: _core.FixedPoint
+    description: str  # of the basis
+    degree: int | None
+    entry: int  # its number in the log
+    error: float | None = None  # the mean Euler error, once it is measured
+    escapes: bool = False  # whether a simulation reached states with no solution
+    trimmed: bool = False  # whether it converged only once the tails were left out
+
+
+class Circumstances(NamedTuple):
+    """What an iteration was run on, and the log's words for it."""
+
+    model: CalibratedModel
+    first_order: _core.FirstOrder | None
+    placement: Placement
+    reason: str
+    domain: str
+    start: str
+
+
+def conclude(
+    request: Request,
+    given: Circumstances,
+    fixed_point: _core.FixedPoint,
+    *,
+    subject: str,
+    policy_model: CalibratedModel | None = None,
+) -> Candidate:
+    """Log the iteration. Raises ConvergenceError, about ``subject``, unless it converged."""
+    outcome, history = Outcome[fixed_point.status.name], fixed_point.history
+    basis, _, region, description, label = given.placement
+    entry = Entry(given.reason, given.domain, label, given.start, len(history), 0.0, outcome.value)
+    if outcome is not Outcome.CONVERGED:
+        problem, cure = _diagnosis(request, given, fixed_point, outcome)
+        request.log.add(entry._replace(note=problem))
+        last = given.model.core.quantities(fixed_point.at_points, request.context)
+        raise ConvergenceError(
+            f"{subject} did not converge: {problem}. {cure}",
+            outcome.name.lower(),
+            history,
+            {field.name: field.take(last) for field in given.model.layout.quantities},
+        )
+    solved = SolvedModel(
+        given.model,
+        given.first_order,
+        region,
+        forecast=Approximation(basis, fixed_point.forecast),
+        policy_model=policy_model,
+        first_guess=None if policy_model else _first_guess(given, fixed_point.at_points.choices),
+        discount=request.discount(),
+        quantities_need_expectations=request.compiled.quantities_need_expectations,
+    )
+    return Candidate(solved, fixed_point, description, basis.degree, request.log.add(entry))
+
+
+def _first_guess(given: Circumstances, choices: Array) -> Approximation | None:
+    """None leaves it to the first-order solution. The point of reference alone will not do: it
+    may lie far from the solution, where a fitted function has roots of its own."""
+    own = given.placement.basis.first_guess(choices)
+    return own if own or given.first_order else plane_through(given.placement, choices)
+
+
+def _diagnosis(
+    request: Request, given: Circumstances, fixed_point: _core.FixedPoint, outcome: Outcome
+) -> tuple[str, str]:
+    """The problem and its cure."""
+    history, at, model = fixed_point.history, fixed_point.at_points, given.model
+    finite = [distance for distance in history if math.isfinite(distance)]
+    distance = f"{finite[-1]:.2g}" if finite else "unknown"
+    if outcome is Outcome.MAX_ITERATIONS:
+        problem = f"it reached max_iterations={len(history)} at a distance of {distance}"
+        return problem, "Raise max_iterations or tol, or change damping or acceleration."
+    if outcome is Outcome.DIVERGED:
+        problem = f"it diverged or stalled at iteration {len(history)}, at distance {distance}"
+        cure = "Try a lower damping, a lower degree or smaller shocks."
+    else:
+        problem = f"values stopped being finite at iteration {len(history)}"
+        cure = "Declare positive variables positive, narrow the grid, or lower the damping."
+        if (failed := np.isnan(at.choices[:, 0])).any():
+            state, guess = at.states[failed.argmax()], model.reference
+            if given.first_order:
+                linear = _core.Policy(model.core, first_order=given.first_order)
+                guess = linear(state[None], EXACT, request.context).choices[0]
+            why = explain_not_finite(request.compiled, access.lookup(request.model), state, guess)
+            problem = (
+                f"at {model.layout.describe(state)}, {why or 'no choice solves the equations'}"
+            )
+    if switches := access.declarations(request.model).switches:
+        cure = (
+            f"Check that the equations agree on both sides of the switch of "
+            f"{' and '.join(switches)}: where they jump, some states have no solution."
+        )
+    return problem, cure
+
+
+def as_solution(
+    request: Request, chosen: Candidate, warnings: list[str], seconds: float
+) -> Solution:
+    attempts = list(request.log.entries)
+    attempts[chosen.entry] = attempts[chosen.entry]._replace(chosen=True)
+    summary = Summary(
+        name=request.model.name,
+        method=request.options.method,
+        basis=chosen.description,
+        degree=chosen.degree,
+        history=chosen.fixed_point.history,
+        parameters=request.model.parameter_values,
+        seconds=seconds,
+        error=chosen.error,
+        warnings=warnings,
+        attempts=tuple(attempts),
+    )
+    return Solution(chosen.solved, summary)

@@ -1,0 +1,154 @@
+"""The deterministic steady state, from rough guesses or given values."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import _core
+from ..._checks import Array
+from ..._errors import SteadyStateError, listing
+from ..._machine import new_context
+from ...compiler.calibrated import CalibratedModel, model_shocks, parameter_vector
+from ...compiler.compiled import Compiled, compile_model
+from ...compiler.explain import explain_not_finite
+from ...model import access
+from ...model.expression import describe
+from ...model.graph import Leaf
+from ...model.model import Model
+
+_FOUND = 1e-10
+_RESTARTS = 40
+
+
+def steady_state(model: Model) -> dict[str, Any]:
+    compiled = compile_model(model)
+    return at_steady_state(model, compiled, new_context()).reference_values()
+
+
+def at_guess(model: Model, compiled: Compiled) -> CalibratedModel:
+    """The model's numbers, with the guesses as its point of reference."""
+    graph, shocks = compiled.graph, model_shocks(model)
+    centre = shocks.core.centre()
+    nodes = [
+        node
+        for v in compiled.choice_variables
+        if v.guess is not None
+        for node in access.nodes(v.guess)
+    ]
+
+    def lookup(kind: str, leaf: Leaf) -> float:
+        if kind == "parameter":
+            return access.lookup(model)(kind, leaf)
+        # A carried state's guess is an expression of the other variables' guesses.
+        source = compiled.inputs[graph.leaf(kind, leaf._replace(lead=int(kind == "state")))]
+        if kind != "exogenous":
+            return graph.evaluate([nodes[source.position]], lookup)[nodes[source.position]]
+        value = centre[source.position - compiled.endogenous]
+        return float(np.exp(value) if source.in_logs else value)
+
+    values = graph.evaluate(nodes, lookup)
+    guess, in_logs = (
+        np.array([values[node] for node in nodes], dtype=float),
+        compiled.program.in_logs,
+    )
+    guess[~np.isfinite(guess)] = 1.0
+    guess[in_logs] = np.log(np.where(guess[in_logs] > 0, guess[in_logs], 1.0))
+    return CalibratedModel(
+        compiled.layout, compiled.program, parameter_vector(model), shocks, guess
+    )
+
+
+def at_steady_state(model: Model, compiled: Compiled, context: _core.Context) -> CalibratedModel:
+    start = at_guess(model, compiled)
+    program, guess, centre = start.program, start.reference, start.shocks.core.centre()
+    given = [v.given for v in compiled.choice_variables for _ in v.leaves()]
+    everything = list(range(len(guess)))
+    free = [i for i in everything if not given[i]]
+    plain = [False] * len(guess)
+
+    def search(point: Array, moving: list[int], as_ratio: list[bool]) -> tuple[Array, Array]:
+        found, errors = _core.find_steady_state(
+            program.system,
+            parameters=start.parameters,
+            exogenous=centre,
+            guess=point,
+            free=moving,
+            as_ratio=as_ratio,
+            context=context,
+        )
+        return found, np.where(np.isfinite(errors), np.abs(errors), np.inf)
+
+    best, best_errors = guess, np.full(len(guess), np.inf)
+    remote: list[Array] = []
+    for attempt in range(2 + _RESTARTS if free else 1):
+        point = guess if attempt < 2 else _scattered(guess, free, program.in_logs, attempt)
+        forward = set(compiled.layout.intertemporal) if attempt % 2 else set()
+        point, errors = search(point, free, [i in forward for i in everything])
+        if any(given) and _FOUND <= errors.max() < 1e-4:
+            # Given values may have been rounded; they are polished, but not replaced.
+            polished, left = search(point, everything, plain)
+            if np.allclose(polished, point, rtol=1e-3, atol=1e-3):
+                point, errors = polished, left
+        if errors.max() < _FOUND:
+            # Equations can also vanish as a positive variable collapses toward zero. Unlike a
+            # true root, that does not end at the same place twice.
+            collapsed = (guess - point)[program.in_logs].max(initial=0) > 15
+            if not collapsed or any(np.allclose(point, other, atol=1e-6) for other in remote):
+                return replace(start, reference=point)
+            remote.append(point)
+            continue
+        if errors.max() < best_errors.max():
+            best, best_errors = point, errors
+        if len(guess) > 100 and attempt >= 5:
+            break
+    if remote and not np.isfinite(best_errors).all():
+        lowest = np.where(program.in_logs, remote[0] - guess, 0).argmin()
+        raise SteadyStateError(
+            f'no steady state was found: "{describe(compiled.graph, compiled.choices[lowest])}" is '
+            "declared positive but falls to zero. Give a closer guess, or leave out positive=True."
+        )
+    raise _failure(
+        model, compiled, np.append(best[: compiled.endogenous], centre), best, best_errors
+    )
+
+
+def _scattered(guess: Array, free: list[int], in_logs: list[bool], attempt: int) -> Array:
+    """Another starting point, farther from the guess with each attempt."""
+    noise = np.random.default_rng(attempt).standard_normal(len(guess)) * min(0.2 * attempt, 2.5)
+    moved = np.where(
+        in_logs, guess + noise, np.where(guess == 0, 0.3 * noise, guess * np.exp(noise))
+    )
+    point = guess.copy()
+    point[free] = moved[free]
+    return point
+
+
+def _failure(
+    model: Model, compiled: Compiled, state: Array, choice: Array, errors: Array
+) -> SteadyStateError:
+    given = [v.name for v in compiled.choice_variables if v.given]
+    if not np.isfinite(errors).all():
+        reason = explain_not_finite(compiled, access.lookup(model), state, choice)
+        return SteadyStateError(
+            "no steady state was found: at the starting values, "
+            f"{reason or 'the equations overflow'}. Give a guess at which it is finite, or "
+            "declare the variable positive."
+        )
+    names = compiled.layout.equations
+    worst = ", ".join(
+        f'"{names[i]}" ({errors[i]:.2g})' for i in np.argsort(-errors)[:3] if errors[i] >= _FOUND
+    )
+    if given:
+        return SteadyStateError(
+            f"no steady state has the values given for {listing(given)}. These equations keep a "
+            f"relative error: {worst}. Correct the values, or pass them as guess= to have "
+            "them solved for."
+        )
+    return SteadyStateError(
+        f"no steady state was found. These equations keep a relative error: {worst}. Check them "
+        "and their parameters, give a closer guess=, or give known values with steady=. "
+        "A model with growth must be detrended first."
+    )

@@ -1,0 +1,88 @@
+"""A quick estimate of a candidate's error, by which a search decides."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _core
+from ..approximation.solved import EXACT
+from .candidate import Candidate
+from .options import Options
+from .request import Request
+
+# Beyond this many coefficients a period is costly, so fewer and shorter paths are simulated.
+_LARGE = 5000
+_PATHS, _PATHS_IF_LARGE = 256, 64
+_LONGEST_BURN_IN, _LONGEST_BURN_IN_IF_LARGE = 1000, 200
+# Paths that begin in the ergodic set need only lose the region's extra thickness.
+_SETTLED_BURN_IN, _SETTLED_KEPT, _SETTLED_SPACING = 6, 3, 3
+# Others keep periods that together span most of another burn-in, so as to be nearly independent.
+_KEPT, _SPACINGS_IN_BURN_IN, _LEAST_SPACING = 16, 24, 2
+# A constraint may bind rarely, and skews the distribution: more periods over the same span.
+_BURN_IN_AT_KINKS, _MORE_KEPT_AT_KINKS = 50, 4
+_PATH_TOLERANCE = 1e-8  # on today's equations: the paths only locate states
+
+# Errors are measured at so many states and nodes together, within these numbers of states.
+_EVALUATIONS, _EVALUATIONS_AT_KINKS = 20_000, 150_000
+_FEWEST_STATES, _MOST_STATES = 64, 1024
+# Today's equations are solved this far below the accuracy, so that they add nothing to the error.
+_SHARE_OF_ACCURACY, _LOOSEST_TOLERANCE = 1e-3, 1e-9
+# A small sample misses the tails, where the error is largest, so the estimate must leave a margin.
+_MARGIN = 0.6
+
+
+def simulate(request: Request, candidate: Candidate, *, settled: bool) -> _core.Decisions:
+    """States of the ergodic set. ``settled`` says that the region is already close to it."""
+    solved, large = candidate.solved, candidate.solved.size > _LARGE
+    if settled:
+        burn_in, kept, spacing = _SETTLED_BURN_IN, _SETTLED_KEPT, _SETTLED_SPACING
+    else:
+        burn_in = min(
+            solved.settling_time, _LONGEST_BURN_IN_IF_LARGE if large else _LONGEST_BURN_IN
+        )
+        kept, spacing = _KEPT, max(burn_in // _SPACINGS_IN_BURN_IN, _LEAST_SPACING)
+    if solved.model.has_kinks:
+        burn_in, kept = max(burn_in, _BURN_IN_AT_KINKS), _MORE_KEPT_AT_KINKS * _KEPT
+        spacing = max(spacing // _MORE_KEPT_AT_KINKS, _LEAST_SPACING)
+    paths, seed = _PATHS_IF_LARGE if large else _PATHS, request.options.seed
+    visited = solved.ergodic(
+        paths, burn_in, kept, seed, request.context, spacing=spacing, tolerance=_PATH_TOLERANCE
+    )
+    request.log.amend(candidate.entry)
+    return visited
+
+
+def measure(request: Request, candidate: Candidate, *, settled: bool) -> Candidate:
+    """With its error on a new simulation."""
+    request.log.start_clock()
+    return measure_at(request, candidate, simulate(request, candidate, settled=settled))
+
+
+def measure_at(request: Request, candidate: Candidate, visited: _core.Decisions) -> Candidate:
+    """With its mean Euler error, estimated at some of the states that it visited."""
+    solved, context = candidate.solved, request.context
+    rule = solved.quadrature(quick=True)
+    nodes = len(rule.weights) * solved.model.shocks.regimes
+    evaluations = _EVALUATIONS_AT_KINKS if solved.model.has_kinks else _EVALUATIONS
+    count = min(max(evaluations // nodes, _FEWEST_STATES), _MOST_STATES)
+    # Errors gather in the tails, so states far from the centre are sampled more densely.
+    distances = np.nan_to_num(solved.region.distance(visited.states), nan=np.inf)
+    edges = np.unique((np.linspace(0, 1, count + 1) ** 2 * len(distances)).astype(int))
+    rows, shares = np.argsort(-distances)[(edges[:-1] + edges[1:]) // 2], np.diff(edges) / edges[-1]
+
+    tolerance = max(min(_SHARE_OF_ACCURACY * request.options.accuracy, _LOOSEST_TOLERANCE), EXACT)
+    some = _core.Decisions(visited.states[rows], visited.choices[rows], visited.expectations[rows])
+    errors = solved.errors(solved.policy.refine(some, tolerance, context), context, rule, tolerance)
+    forward = solved.layout.intertemporal
+    mean = float(shares @ np.minimum(errors[:, forward], 1.0).mean(1)) if forward else 0.0
+    unsolved = float(np.isnan(visited.choices[:, 0]).mean())
+    error = max(mean, unsolved)
+    note = f"{100 * unsolved:.2g}% of its simulated states have no solution" if unsolved else ""
+    request.log.amend(candidate.entry, error=error, note=note)
+    return replace(candidate, error=error, escapes=unsolved > 0)
+
+
+def is_accurate(candidate: Candidate, options: Options) -> bool:
+    return candidate.error is not None and candidate.error <= _MARGIN * options.accuracy

@@ -1,0 +1,88 @@
+"""A model with the wishes for its solve, and the log of what is tried for it."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _core
+from .._errors import ConvergenceError, ModelError, attach_attempts
+from .._machine import new_context
+from .._report import Entry
+from ..approximation.solved import SolvedModel
+from ..compiler.compiled import Compiled, compile_model
+from ..model import access
+from ..model.model import Model
+from ..results.solution import solved_model
+from .options import Options
+from .progress import Progress
+
+
+class Log:
+    """An entry for each attempt. It is the only thing that a search changes."""
+
+    def __init__(self) -> None:
+        self.entries: list[Entry] = []
+        self.start_clock()
+
+    def start_clock(self) -> None:
+        self._since = time.perf_counter()
+
+    def add(self, entry: Entry) -> int:
+        """Returns the entry's number."""
+        self.entries.append(entry)
+        self.amend(len(self.entries) - 1)
+        return len(self.entries) - 1
+
+    def amend(self, number: int, **changes: Any) -> None:
+        """The entry also takes the time since the clock was started or last read."""
+        since, entry = self._since, self.entries[number]
+        self.start_clock()
+        self.entries[number] = entry._replace(
+            seconds=entry.seconds + self._since - since, **changes
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    model: Model
+    compiled: Compiled
+    options: Options
+    context: _core.Context
+    progress: Progress
+    log: Log
+
+    @property
+    def initial(self) -> SolvedModel | None:
+        return solved_model(self.options.initial) if self.options.initial else None
+
+    def discount(self) -> float | None:
+        """The planner's discount factor, if the model has a planner."""
+        objective = self.compiled.declared.objective
+        if objective is None:
+            return None
+        values = self.compiled.graph.evaluate([objective.discount], access.lookup(self.model))
+        discount = float(values[objective.discount])
+        if not 0 < discount < 1:
+            raise ModelError(f"the discount factor is {discount:g}; it must lie between 0 and 1.")
+        return discount
+
+
+@contextlib.contextmanager
+def working_on(model: Model, options: Options) -> Iterator[Request]:
+    """A failure to converge leaves with the log attached."""
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"the model is {model!r:.60}; give an eo.Model, such as eo.models.growth()."
+        )
+    progress, log = Progress(options.progress, model.name), Log()
+    with contextlib.closing(progress):
+        context = new_context(options.threads, progress)
+        try:
+            yield Request(model, compile_model(model), options, context, progress, log)
+        except ConvergenceError as error:
+            attach_attempts(error, log.entries)
+            raise

@@ -1,0 +1,148 @@
+"""Carrying out one plan with the engine."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._errors import ConvergenceError, ModelError
+from ..._report import Entry, Outcome
+from ...approximation.basis import Placement
+from ...approximation.domain import TooFewPointsError
+from ...approximation.integration import Precomputed, accurate_rule
+from ...approximation.regression import NonlinearLeastSquares, core_regression
+from ..candidate import Candidate, Circumstances, conclude
+from ..request import Request
+from .plan import Attempt, Plan
+
+
+class _Limits(NamedTuple):
+    max_iterations: int
+    patience: int  # iterations without a new least residual
+    # The iteration also stops once its step is under this share of the regression's error.
+    misfit_share: float
+
+
+# Near-Newton steps converge in a few iterations or not at all.
+_PRECONDITIONED = _Limits(80, 12, _core.default_misfit_share)
+# A bare step is about a thirtieth of the distance left, at the usual discount factors.
+_BARE = _Limits(1000, 30, _core.default_misfit_share / 30)
+# Interpolation has no misfit, and information crosses its knots a few at a time.
+_INTERPOLATING = _Limits(1500, 100, 0.0)
+_ITERATIONS_BY_OWN_ACCELERATION = 100_000  # the user's choice may be a plain, slow iteration
+_ROUNDING = 1e-14  # a regression's tolerance; its misfit stops it first, unless it is exact
+# An interpolating basis stops at this share of the accuracy, since steps understate the distance.
+_SHARE_OF_ACCURACY, _LOOSEST_TOLERANCE = 0.02, 1e-7
+
+# A fit is trusted a little beyond its farthest point: by this factor and these deviations.
+_TRUST_FACTOR, _TRUST_DEVIATIONS = 1.1, 0.5
+# A smooth fit is trusted farther, to where its error would reach this; but at most so many times.
+_TRUSTED_ERROR, _MOST_TRUST_STRETCH = 1e-3, 4
+_LEAST_MISFIT = 1e-16  # rounding
+
+
+def attempt(request: Request, plan: Plan) -> Attempt:
+    """A failure to converge is a record like any other. Bad options raise."""
+    request.log.start_clock()
+    request.progress.stage = plan.basis.label()
+    if isinstance(plan.options.regression, NonlinearLeastSquares):
+        raise ModelError(
+            'NonlinearLeastSquares fits a rule for the states; use it with method="pea" or "gssa".'
+        )
+    try:
+        placement = plan.basis.place(plan.domain, dense=plan.options.regression is not None)
+        return Attempt(plan, _iterate(request, plan, placement))
+    except ConvergenceError as failure:
+        return Attempt(plan, failure.with_traceback(None))
+    except TooFewPointsError as failure:
+        words = (
+            plan.reason.value,
+            plan.domain.describe(None),
+            plan.basis.label(),
+            plan.start.label(),
+        )
+        request.log.add(Entry(*words, 0, 0.0, Outcome.TOO_FEW_POINTS.value))
+        return Attempt(plan, failure)
+
+
+def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
+    domain, model, interpolates = plan.domain, plan.domain.model, plan.basis.interpolates
+    limits = (
+        _INTERPOLATING if interpolates else _PRECONDITIONED if plan.is_preconditioned else _BARE
+    )
+    problem = _core.Problem(
+        model=model.core,
+        guide=model.guide(plan.first_order),
+        basis=placement.basis.core,
+        integration=_integration(plan),
+        start=plan.start.decisions(
+            model, model.core.for_each_regime(placement.rows), request.context
+        ),
+        regression=core_regression(plan.options.regression),
+        iteration=_iteration(plan, limits),
+    )
+    preconditioner = None
+    if plan.first_order and plan.is_preconditioned:
+        preconditioner = placement.basis.preconditioner(model.core, plan.first_order)
+    rough = _is_rough(plan)
+    fixed_point = _core.solve_by_engine(
+        problem,
+        preconditioner=preconditioner,
+        logarithmic=plan.logarithmic or interpolates,
+        misfit_share=0.0 if plan.options.tol else limits.misfit_share,
+        trust=_trust(plan, placement) if rough and not interpolates else _core.Trust(),
+        context=request.context,
+    )
+
+    if plan.logarithmic and not interpolates:
+        placement = placement.in_logs()
+    where = domain.describe(placement.rows, at_knots=interpolates)
+    given = Circumstances(
+        model, plan.first_order, placement, plan.reason.value, where, plan.start.label()
+    )
+    subject = f"on a {placement.description}" if interpolates else f"at {plan.basis.label()}"
+    candidate = conclude(request, given, fixed_point, subject=f"the iteration {subject}")
+    solved, degree = candidate.solved, plan.basis.degree
+    if degree and solved.forecast and domain.columns and not rough:
+        # The error grows like the distance to the power degree + 1.
+        stretch = (_TRUSTED_ERROR / max(fixed_point.misfit, _LEAST_MISFIT)) ** (1 / (degree + 1))
+        trust = _trust(plan, placement, min(max(stretch, 1), _MOST_TRUST_STRETCH))
+        solved = replace(
+            solved, forecast=solved.forecast._replace(core=solved.forecast.core.with_trust(trust))
+        )
+    return replace(candidate, solved=solved, degree=degree)
+
+
+def _is_rough(plan: Plan) -> bool:
+    """Whether the iteration itself may step well outside the points."""
+    domain = plan.domain
+    reshaped = domain.sample is not None or math.isfinite(domain.limit)
+    return reshaped or plan.logarithmic or domain.model.has_kinks or plan.first_order is None
+
+
+def _iteration(plan: Plan, limits: _Limits) -> _core.IterationOptions:
+    options, tolerance, most = plan.options, _ROUNDING, limits.max_iterations
+    if plan.basis.interpolates:
+        tolerance = min(_SHARE_OF_ACCURACY * options.accuracy, _LOOSEST_TOLERANCE)
+    if options.acceleration and not plan.is_preconditioned:
+        most = _ITERATIONS_BY_OWN_ACCELERATION
+    return options.iteration(tolerance=tolerance, max_iterations=most, patience=limits.patience)
+
+
+def _integration(plan: Plan) -> _core.Integration:
+    shocks = plan.domain.model.shocks
+    if plan.logarithmic and not plan.basis.interpolates and plan.options.integration is None:
+        return _core.Integration(
+            precomputed=False, rule=accurate_rule(shocks.root.shape[1], quick=True)
+        )
+    return plan.options.core_integration(shocks, Precomputed())
+
+
+def _trust(plan: Plan, placement: Placement, stretch: float = 1.0) -> _core.Trust:
+    farthest = float(np.max(placement.region.distance(placement.rows)))
+    reach = min(_TRUST_FACTOR * farthest + _TRUST_DEVIATIONS, plan.domain.radius)
+    return placement.region.trust(plan.domain.model.core.state, reach * stretch)

@@ -1,0 +1,64 @@
+"""The strategy that keeps the domain on the solution's own ergodic set."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import Array
+from ...approximation.domain import Domain
+from .plan import Attempt, Plan, Reason
+
+_MOST_MOVES = 8  # a set that has not settled by then is wandering
+_LEAST_SOLVED_SHARE = 0.25  # of the simulated states, for the survivors to stand for the set
+# The set has moved if a mean is this many deviations away, or a deviation this many times as
+# large, or the mean squared distance this many times its due. Each is well above sampling noise.
+_SHIFTED, _WIDER, _TURNED = 0.4, 1.25, 1.6
+# The shift is predicted without a simulation only by a fit this good, and with this much margin.
+_MISFIT_TO_PREDICT, _PREDICTED_SHIFT = 3e-3, 0.3
+
+
+def follow_ergodic_set(attempts: Sequence[Attempt]) -> Plan | None:
+    """Solve again on the last simulation, while that is not where the points were."""
+    last = attempts[-1]
+    if last.visited is None or len(attempts) > _MOST_MOVES:
+        return None
+    states = last.visited.states[~np.isnan(last.visited.choices[:, 0])]
+    if len(states) < _LEAST_SOLVED_SHARE * len(last.visited.states):
+        return None
+    domain = last.plan.domain
+    return (
+        last.then(Reason.MOVED, domain=domain.over(states)) if _has_moved(domain, states) else None
+    )
+
+
+def may_have_moved(attempt: Attempt) -> bool:
+    """Whether it takes a simulation to know that the ergodic set is where the points are."""
+    domain = attempt.plan.domain
+    if domain.grid or not domain.dimensions or not domain.model.shocks.random:
+        return False
+    return domain.sample is not None or domain.model.has_kinks or not _stays_put(attempt)
+
+
+def _stays_put(attempt: Attempt) -> bool:
+    """By the first-order law of motion, from the mean push that the points' choices add to it."""
+    plan, fixed_point = attempt.plan, attempt.candidate.fixed_point
+    if not plan.first_order or plan.basis.interpolates or fixed_point.misfit > _MISFIT_TO_PREDICT:
+        return False
+    model, region, at = plan.domain.model, plan.domain.region, fixed_point.at_points
+    own = [column for column in region.columns if column < model.program.endogenous]
+    law, steady = plan.first_order.transition[own], model.core.state
+    push = at.choices[:, own].mean(0) - steady[own] - law @ (at.states[:, :-1].mean(0) - steady)
+    shift = np.linalg.solve(np.eye(len(own)) - law[:, own], push)
+    return bool((np.abs(shift) < _PREDICTED_SHIFT * region.deviations[: len(own)]).all())
+
+
+def _has_moved(domain: Domain, states: Array) -> bool:
+    region, own = domain.region, states[:, domain.columns]
+    shifted = np.abs(own.mean(0) - region.centre) > _SHIFTED * region.deviations
+    wider = own.std(0) > _WIDER * region.deviations
+    turned = (region.distance(states) ** 2).mean() > _TURNED * domain.dimensions
+    # A kink skews the distribution even where it leaves its mean and variance alone.
+    unseen = domain.sample is None and domain.model.has_kinks
+    return bool(shifted.any() or wider.any() or turned or unseen)

@@ -1,0 +1,115 @@
+"""Plans, the records of attempts at them, and the loop that joins the two."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ... import _core
+from ..._errors import ConvergenceError
+from ...approximation.basis import BasisChoice
+from ...approximation.domain import Domain, TooFewPointsError
+from ...approximation.integration import Precomputed
+from ..candidate import Candidate
+from ..options import Options
+from ..starts import Start
+
+# The logarithm of an integrand needs quadrature, whose cost grows with the number of shocks.
+_MOST_SHOCKS_IN_LOGS = 20
+
+
+class Reason(enum.Enum):
+    """Why a plan was made. The value is the report's wording."""
+
+    FIRST = "first try"
+    SCOUT = "find the ergodic set"
+    NO_PRECONDITIONER = "no preconditioner"
+    MOVED = "ergodic set moved"
+    AFRESH = "start afresh"
+    LOGARITHMS = "fit logarithms"
+    SMALLER_SHOCKS = "smaller shocks"
+    LARGER_SHOCKS = "larger shocks"
+    NO_TAILS = "leave out tails"
+    LARGER_BASIS = "larger basis"
+    OTHER_BASIS = "other basis"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """One iteration of the engine: where, from what, and with what. Each is free of the others."""
+
+    domain: Domain
+    start: Start
+    basis: BasisChoice
+    options: Options  # the user's, which win over any default of the iteration
+    first_order: _core.FirstOrder | None = None  # it speeds the iteration, which works without
+    logarithmic: bool = False  # whether integrands that keep one sign are fitted in logarithms
+    may_precondition: bool = True
+    reason: Reason = Reason.FIRST
+
+    def then(self, reason: Reason, **changes: Any) -> Plan:
+        """Another plan like this one. It gives the preconditioner a new chance."""
+        return replace(self, **{"reason": reason, "may_precondition": True, **changes})
+
+    @property
+    def is_preconditioned(self) -> bool:
+        able = self.first_order is not None and self.basis.can_precondition
+        return able and self.may_precondition and not self.options.is_unaccelerated
+
+    @property
+    def may_take_logs(self) -> bool:
+        few_shocks = self.domain.model.shocks.root.shape[1] <= _MOST_SHOCKS_IN_LOGS
+        must_precompute = isinstance(self.options.integration, Precomputed)
+        return few_shocks and not must_precompute and not self.logarithmic
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """The record of a plan that was carried out."""
+
+    plan: Plan
+    result: Candidate | ConvergenceError | TooFewPointsError
+    visited: _core.Decisions | None = None  # by a simulation of the candidate, if one was run
+
+    @property
+    def converged(self) -> bool:
+        return isinstance(self.result, Candidate)
+
+    @property
+    def candidate(self) -> Candidate:
+        """Raises the failure, if that is what it gave."""
+        if not isinstance(self.result, Candidate):
+            raise self.result
+        return self.result
+
+    @property
+    def can_be_mended(self) -> bool:
+        """Whether it failed, and not for a limit that the user set."""
+        if not isinstance(self.result, ConvergenceError):
+            return False
+        return not (self.result.reason == "max_iterations" and self.plan.options.max_iterations)
+
+    def then(self, reason: Reason, **changes: Any) -> Plan:
+        """Another plan like this one's, starting from its solution."""
+        start = self.plan.start.after(self.candidate.solved)
+        return self.plan.then(reason, **{"start": start, **changes})
+
+
+# From the records so far to the next plan, or to none. It changes nothing and solves nothing.
+Strategy = Callable[[Sequence[Attempt]], Plan | None]
+
+
+def pursue(
+    strategy: Strategy, carry_out: Callable[[Plan], Attempt], *so_far: Attempt
+) -> list[Attempt]:
+    """Carry out the strategy's plans until it has no more. Returns all the records."""
+    attempts = list(so_far)
+    while plan := strategy(attempts):
+        attempts.append(carry_out(plan))
+    return attempts
+
+
+def successes(attempts: Sequence[Attempt]) -> list[Attempt]:
+    return [attempt for attempt in attempts if attempt.converged]

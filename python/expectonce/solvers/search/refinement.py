@@ -1,0 +1,120 @@
+"""Strategies for when a solution is not yet accurate enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...approximation.domain import TooFewPointsError
+from ..measure import is_accurate
+from .plan import Attempt, Plan, Reason, successes
+
+# A degree is a setback if it fails, or leaves more than this share of the least error so far.
+_CLEAR_GAIN = 0.8
+_MOST_SETBACKS = 2  # one alone is often an odd degree on an even function
+_FAILURE_AT_A_KINK = 0.5  # of a setback: there a low degree can fail where a higher one succeeds
+# More knots must leave at most this share of the error, or something else is setting it.
+_GAIN_FROM_KNOTS = 0.7
+# A smooth integrand's misfit is under this at degree 2, and falls by this factor with each degree.
+# One that stays above is too curved for a polynomial.
+CURVED_MISFIT, _FALL_PER_DEGREE = 3e-3, 0.25
+_GAIN_FROM_LOGS = 0.5  # of the misfit, to be worth giving up precomputation
+# A misfit this many times the accuracy is plainly not enough, and so not worth measuring.
+_HOPELESS = 30
+
+
+def raise_degree(attempts: Sequence[Attempt]) -> Plan | None:
+    """A larger basis while that helps, from the best solution so far."""
+    last, found = attempts[-1], successes(attempts)
+    options, domain = last.plan.options, last.plan.domain
+    if isinstance(last.result, TooFewPointsError) or _setbacks(attempts) >= _MOST_SETBACKS:
+        return None
+    if not found and (options.max_iterations or not domain.model.has_kinks):
+        return None
+    if (leader := best(found)) and (
+        is_accurate(leader.candidate, options) or not domain.dimensions
+    ):
+        return None
+    plan = onward(attempts, Reason.LARGER_BASIS)
+    basis = last.plan.basis.refined(domain, logarithmic=plan.logarithmic)
+    return replace(plan, basis=basis) if basis else None
+
+
+def add_knots(attempts: Sequence[Attempt]) -> Plan | None:
+    """A larger basis while each step gains, each from the one before."""
+    last = attempts[-1]
+    if not last.converged or is_accurate(last.candidate, last.plan.options):
+        return None
+    if len(attempts) > 1 and _error(last) > _GAIN_FROM_KNOTS * _error(attempts[-2]):
+        return None
+    basis = last.plan.basis.refined(last.plan.domain, logarithmic=last.plan.logarithmic)
+    return last.then(Reason.LARGER_BASIS, basis=basis) if basis else None
+
+
+def take_logs(attempts: Sequence[Attempt]) -> Plan | None:
+    """The last plan in logarithms, the first time that a degree shows the need."""
+    last = attempts[-1]
+    curved = [attempt for attempt in successes(attempts) if _is_too_curved(attempt)]
+    return in_logs(last) if curved == [last] and not last.plan.domain.model.has_kinks else None
+
+
+def in_logs(attempt: Attempt) -> Plan | None:
+    has_signs = attempt.candidate.fixed_point.forecast.signs.any()
+    return (
+        attempt.then(Reason.LOGARITHMS, logarithmic=True)
+        if has_signs and attempt.plan.may_take_logs
+        else None
+    )
+
+
+def better_of(plain: Attempt, logarithmic: Attempt) -> Attempt:
+    gains = logarithmic.converged and misfit(logarithmic) < _GAIN_FROM_LOGS * misfit(plain)
+    return logarithmic if gains else plain
+
+
+def is_worth_measuring(attempt: Attempt) -> bool:
+    return attempt.converged and misfit(attempt) <= _HOPELESS * attempt.plan.options.accuracy
+
+
+def best(attempts: Sequence[Attempt]) -> Attempt | None:
+    """The one with the least error, of those that were measured."""
+    measured = [attempt for attempt in successes(attempts) if attempt.candidate.error is not None]
+    return min(measured, key=_error, default=None)
+
+
+def onward(attempts: Sequence[Attempt], reason: Reason) -> Plan:
+    """A plan on the whole of the latest domain, from the latest solution not known to be worse."""
+    found, leader = successes(attempts), best(attempts)
+    if not found:
+        return attempts[0].plan.then(reason)
+    source = [a for a in found if a is leader or a.candidate.error is None][-1]
+    plan = found[-1].plan
+    domain = replace(plan.domain, limit=math.inf)
+    return plan.then(reason, domain=domain, start=plan.start.after(source.candidate.solved))
+
+
+def misfit(attempt: Attempt) -> float:
+    return attempt.candidate.fixed_point.misfit
+
+
+def _error(attempt: Attempt) -> float:
+    error = attempt.candidate.error
+    return math.inf if error is None else error
+
+
+def _is_too_curved(attempt: Attempt) -> bool:
+    degree = attempt.plan.basis.degree
+    return degree is not None and misfit(attempt) > CURVED_MISFIT * _FALL_PER_DEGREE ** (degree - 2)
+
+
+def _setbacks(attempts: Sequence[Attempt]) -> float:
+    """How many there have been since the last clear gain."""
+    count, least = 0.0, math.inf
+    for attempt in attempts:
+        if not attempt.converged:
+            count += _FAILURE_AT_A_KINK if attempt.plan.domain.model.has_kinks else 1
+        elif (error := attempt.candidate.error) is not None:
+            count = 0 if error < _CLEAR_GAIN * least else count + 1
+            least = min(least, error)
+    return count

@@ -1,0 +1,102 @@
+"""What an iteration starts from: first choices at its points."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+from .._errors import ModelError
+from ..approximation.solved import EXACT, SolvedModel
+from ..compiler.calibrated import CalibratedModel
+
+_TOLERANCE = 1e-9  # on an earlier solution's equations: far below its error as a guess
+
+
+@dataclass(frozen=True, eq=False)
+class Start(ABC):
+    """A way to guess from nothing, improved by an ``earlier`` solution if there is one."""
+
+    _: KW_ONLY
+    earlier: SolvedModel | None = None
+
+    _source: ClassVar[str]
+
+    def after(self, earlier: SolvedModel | None) -> Start:
+        return replace(self, earlier=earlier)
+
+    def label(self) -> str:
+        return "earlier" if self.earlier else self._source
+
+    @abstractmethod
+    def decisions(
+        self, model: CalibratedModel, states: Array, context: _core.Context
+    ) -> _core.Decisions: ...
+
+
+@dataclass(frozen=True, eq=False)
+class FromFirstOrder(Start):
+    """The first-order choices, plus what the earlier solution adds to its own first order.
+
+    That difference carries over to other parameters far better than the choices themselves.
+    """
+
+    first_order: _core.FirstOrder
+
+    _source = "first order"
+
+    def decisions(
+        self, model: CalibratedModel, states: Array, context: _core.Context
+    ) -> _core.Decisions:
+        at = _core.Policy(model.core, first_order=self.first_order)(states, EXACT, context)
+        earlier = self.earlier
+        if earlier is None or earlier.first_order is None:
+            return at
+        _require_same_variables(earlier.model, model)
+        moved, core = states.copy(), earlier.model.core
+        moved[:, :-1] += core.state - model.core.state
+        chosen = earlier.policy(moved, _TOLERANCE, context).choices
+        linear = _core.Policy(core, first_order=earlier.first_order)(moved, EXACT, context)
+        choices = at.choices + np.nan_to_num(chosen - linear.choices, nan=0, posinf=0, neginf=0)
+        expectations = at.expectations
+        if earlier.forecast and model.program.system.has_nested_expectations:
+            own = earlier.forecast.core.values(core, _core.Decisions(moved, chosen), context)
+            expectations = expectations + np.nan_to_num(own - linear.expectations)
+        return _core.Decisions(states, choices, expectations)
+
+
+@dataclass(frozen=True, eq=False)
+class FromReference(Start):
+    """The model's point of reference at every state, or the earlier solution where it has one.
+
+    It needs neither a steady state nor a first-order solution.
+    """
+
+    _source = "guesses"
+
+    def decisions(
+        self, model: CalibratedModel, states: Array, context: _core.Context
+    ) -> _core.Decisions:
+        choices = np.tile(model.core.choice, (len(states), 1))
+        expectations = np.tile(model.core.expectation, (len(states), 1))
+        if self.earlier:
+            _require_same_variables(self.earlier.model, model)
+            at = self.earlier.policy(states, _TOLERANCE, context)
+            solved = np.isfinite(at.choices).all(1)
+            choices[solved] = at.choices[solved]
+            if self.earlier.policy_model is None:  # Otherwise they are a method's own inputs.
+                expectations[solved] = at.expectations[solved]
+        return _core.Decisions(states, choices, expectations)
+
+
+def _require_same_variables(*models: CalibratedModel) -> None:
+    first, second = (
+        (m.layout.state_labels, m.program.in_logs, m.program.system.expectations, m.shocks.regimes)
+        for m in models
+    )
+    if first != second:
+        raise ModelError("initial is the solution of a model with other variables; leave it out.")

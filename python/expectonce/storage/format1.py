@@ -1,0 +1,282 @@
+"""Results as plain data, in format 1 (docs/file-format.md).
+
+Every key is a literal here, or in a basis's ``saved``, so that no renaming in the code can change
+one. Changing a key or its meaning needs a new format number and a migration. The readers raise
+ValueError, TypeError, LookupError or the like if the content is not sound.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+from .._report import Entry, Summary
+from ..approximation.basis import Approximation, PlacedBasis
+from ..approximation.polynomials import PlacedPolynomial
+from ..approximation.region import Region
+from ..approximation.solved import EXACT, SolvedModel
+from ..approximation.splines import PlacedSpline
+from ..compiler.calibrated import CalibratedModel, Shocks
+from ..compiler.layout import Field, Layout
+from ..compiler.program import Program
+from .archive import Content
+
+_BASES: dict[str, type[PlacedBasis]] = {"polynomial": PlacedPolynomial, "spline": PlacedSpline}
+_KINDS = {basis: kind for kind, basis in _BASES.items()}
+_TIMINGS = {0: _core.Timing.TODAY, 1: _core.Timing.EXPECTED_SHOCKS, 2: _core.Timing.NEXT}
+_TIMING_CODES = {timing: code for code, timing in _TIMINGS.items()}
+
+
+class Population(NamedTuple):
+    """What an equilibrium holds beside the household's solution."""
+
+    asset: str
+    prices: dict[str, Any]
+    aggregates: dict[str, Any]
+    distribution: Array
+    grid: Array
+    chain: dict[str, Array]
+    constrained_share: float
+    excess: float
+
+
+class _Keys:
+    """The saved key of each attribute of some kind of object: ``attribute="key"``."""
+
+    def __init__(self, **keys: str) -> None:
+        self._keys = keys
+
+    def write(self, source: Any) -> Content:
+        return {key: getattr(source, attribute) for attribute, key in self._keys.items()}
+
+    def read(self, content: Content) -> dict[str, Any]:
+        """Keyword arguments that build the object again."""
+        return {attribute: content[key] for attribute, key in self._keys.items()}
+
+
+_POPULATION = _Keys(
+    prices="prices",
+    aggregates="aggregates",
+    distribution="distribution",
+    grid="grid",
+    chain="chain",
+    constrained_share="constrained_share",
+    excess="excess",
+    asset="asset",
+)
+_SUMMARY = _Keys(
+    name="name",
+    method="method",
+    basis="basis",
+    degree="degree",
+    history="history",
+    parameters="parameters",
+    seconds="seconds",
+    error="error",
+    warnings="warnings",
+)
+_ENTRY = _Keys(
+    reason="reason",
+    domain="domain",
+    basis="basis",
+    start="start",
+    iterations="iterations",
+    seconds="seconds",
+    outcome="outcome",
+    error="error",
+    note="note",
+    chosen="chosen",
+)
+_FIELD = _Keys(name="name", shape="shape", start="start", role="role", in_logs="in_logs")
+_LAYOUT = _Keys(
+    equations="equations",
+    intertemporal="intertemporal",
+    basis_columns="basis_columns",
+    reward="reward",
+)
+_PROGRAM = _Keys(
+    values="values",
+    residuals="residuals",
+    scales="scales",
+    quantities="reports",
+    endogenous="endogenous",
+    states="states",
+    parameters="parameters",
+    in_logs="in_logs",
+)
+_SHOCKS = _Keys(
+    mean="mean",
+    rho="rho",
+    loading="loading",
+    covariance="covariance",
+    values="values",
+    transition="transition",
+)
+_NUMBERS = _Keys(parameters="parameters", reference="reference")
+_PLANNER = _Keys(discount="discount", quantities_need_expectations="reports_need_expectations")
+_FIRST_ORDER = _Keys(
+    choice="choice", expectation="expectation", slope="slope", transition="transition"
+)
+_REGION = _Keys(
+    columns="columns", centre="centre", covariance="covariance", lower="lower", upper="upper"
+)
+_APPROXIMATION = _Keys(coefficients="coefficients", signs="signs", logarithmic="logarithmic")
+_QUADRATURE = _Keys(nodes="nodes", weights="weights")
+_TRUST = _Keys(centre="centre", whitening="whitening", radius="radius")
+
+
+def equilibrium_content(population: Population, solved: SolvedModel, summary: Summary) -> Content:
+    return _POPULATION.write(population) | {"solution": solution_content(solved, summary)}
+
+
+def read_equilibrium(content: Content) -> tuple[Population, SolvedModel, Summary]:
+    population = Population(**_POPULATION.read(content))
+    solved, summary = read_solution(content["solution"])
+    shape = (solved.model.shocks.regimes, len(population.grid))
+    _require(population.distribution.shape == shape, "the distribution does not match its grid")
+    return population, solved, summary
+
+
+def solution_content(solved: SolvedModel, summary: Summary) -> Content:
+    content: Content = {"summary": _SUMMARY.write(summary), "solved": _solved_content(solved)}
+    if summary.attempts:
+        content["attempts"] = [_ENTRY.write(entry) for entry in summary.attempts]
+    return content
+
+
+def read_solution(content: Content) -> tuple[SolvedModel, Summary]:
+    attempts = tuple(Entry(**_ENTRY.read(entry)) for entry in content.get("attempts", ()))
+    return _read_solved(content["solved"]), Summary(
+        **_SUMMARY.read(content["summary"]), attempts=attempts
+    )
+
+
+def _solved_content(solved: SolvedModel) -> Content:
+    model, layout = solved.model, solved.layout
+    return {
+        "layout": {
+            "states": _fields_content(layout.states),
+            "reports": _fields_content(layout.quantities),
+            "constraints": _fields_content(layout.constraints),
+            **_LAYOUT.write(layout),
+        },
+        "program": _program_content(model.program),
+        "ruled": solved.policy_model and _program_content(solved.policy_model.program),
+        "shocks": _SHOCKS.write(model.shocks)
+        | {"innovations": _fields_content(model.shocks.innovations)},
+        "linear": solved.first_order and _FIRST_ORDER.write(solved.first_order),
+        "region": _REGION.write(solved.region),
+        "forecast": solved.forecast and _approximation_content(solved.forecast),
+        "table": solved.first_guess and _approximation_content(solved.first_guess),
+        **_NUMBERS.write(model),
+        **_PLANNER.write(solved),
+    }
+
+
+def _read_solved(content: Content) -> SolvedModel:
+    layout, shocks = content["layout"], content["shocks"]
+    model = CalibratedModel(
+        layout=Layout(
+            states=_read_fields(layout["states"]),
+            quantities=_read_fields(layout["reports"]),
+            constraints=_read_fields(layout["constraints"]),
+            **_LAYOUT.read(layout),
+        ),
+        program=_read_program(content["program"]),
+        shocks=Shocks(innovations=_read_fields(shocks["innovations"]), **_SHOCKS.read(shocks)),
+        **_NUMBERS.read(content),
+    )
+    linear, ruled = content["linear"], content["ruled"]
+    solved = SolvedModel(
+        model=model,
+        first_order=None if linear is None else _core.FirstOrder(**_FIRST_ORDER.read(linear)),
+        region=Region(**_REGION.read(content["region"])),
+        forecast=_read_approximation(content["forecast"]),
+        policy_model=None if ruled is None else model.with_program(_read_program(ruled)),
+        first_guess=_read_approximation(content["table"]),
+        **_PLANNER.read(content),
+    )
+    _check(solved)
+    return solved
+
+
+def _fields_content(fields: list[Field]) -> list[Content]:
+    return [_FIELD.write(field) for field in fields]
+
+
+def _read_fields(content: list[Content]) -> list[Field]:
+    return [Field(**_FIELD.read(field)) for field in content]
+
+
+def _program_content(program: Program) -> Content:
+    return {"nodes": program.nodes, **_PROGRAM.write(program), "operations": list(_core.operations)}
+
+
+def _read_program(content: Content) -> Program:
+    """Operations are stored by name, so that the core is free to number them anew."""
+    codes = np.array([_core.operations.index(name) for name in content["operations"]])
+    nodes = np.array(content["nodes"], dtype=np.int32)
+    _require(nodes.ndim == 2 and nodes.min() >= 0, "a graph has a negative entry")
+    nodes[:, 0] = codes[nodes[:, 0]]
+    return Program(nodes=nodes, **_PROGRAM.read(content))
+
+
+def _approximation_content(approximation: Approximation) -> Content:
+    basis, core = approximation
+    return {
+        "basis": {"kind": _KINDS[type(basis)], **basis.saved()},
+        "timing": _TIMING_CODES[core.timing],
+        "rule": core.rule and _QUADRATURE.write(core.rule),
+        "trust": _TRUST.write(core.trust) if math.isfinite(core.trust.radius) else None,
+        **_APPROXIMATION.write(core),
+    }
+
+
+def _read_approximation(content: Content | None) -> Approximation | None:
+    if content is None:
+        return None
+    basis = _BASES[content["basis"]["kind"]].restored(content["basis"])
+    rule, trust = content["rule"], content["trust"]
+    _require(np.isfinite(content["coefficients"]).all(), "a coefficient is not finite")
+    core = _core.Approximation(
+        basis.core,
+        timing=_TIMINGS[content["timing"]],
+        rule=None if rule is None else _core.Quadrature(**_QUADRATURE.read(rule)),
+        trust=_core.Trust() if trust is None else _core.Trust(**_TRUST.read(trust)),
+        **_APPROXIMATION.read(content),
+    )
+    return Approximation(basis, core)
+
+
+def _require(holds: Any, problem: str) -> None:
+    if not holds:
+        raise ValueError(problem)
+
+
+def _check(solved: SolvedModel) -> None:
+    """The core checks every graph and array as it is built; this checks the names against them."""
+    layout, program, shocks = solved.layout, solved.model.program, solved.model.shocks
+    for group, width in (
+        (layout.states, program.states),
+        (layout.quantities + layout.constraints, len(program.quantities)),
+        (shocks.innovations, len(shocks.covariance)),
+    ):
+        fits = all(
+            f.name and min([f.start, *f.shape]) >= 0 and f.columns.stop <= width for f in group
+        )
+        _require(fits, "a name lies outside its array")
+    _require(
+        sum(field.size for field in layout.states) == program.states
+        and len(layout.equations) == len(program.residuals)
+        and set(layout.intertemporal) <= set(range(len(program.residuals)))
+        and layout.basis_columns == solved.region.columns
+        and layout.reward in (None, *range(len(program.quantities))),
+        "the names do not match the equations",
+    )
+    row, context = solved.model.reference_row[None], _core.Context(threads=1)
+    solved.region.far_outside(row)
+    solved.quantities(solved.policy(row, EXACT, context), context)
