@@ -39,8 +39,7 @@ def run(program, *arguments, folder=BIN, cwd=ROOT, **variables):
 
 
 def pip(*arguments, folder=BIN):
-    # Python compiles the few modules that it imports; pip would compile thousands.
-    run("python", "-m", "pip", "install", "--quiet", "--no-compile", *arguments, folder=folder)
+    run("python", "-m", "pip", "install", "--quiet", *arguments, folder=folder)
 
 
 def prepare():

@@ -11,7 +11,7 @@ from expectonce.approximation.basis import choose
 from expectonce.approximation.domain import Domain
 from expectonce.approximation.region import Region
 from expectonce.solvers.candidate import Candidate, as_solution
-from expectonce.solvers.local.first_order import find_first_order, first_order_domain
+from expectonce.solvers.local.first_order import local_solution
 from expectonce.solvers.local.steady_state import at_guess, at_steady_state
 from expectonce.solvers.options import Options
 from expectonce.solvers.request import working_on
@@ -35,8 +35,7 @@ def solving():
 @pytest.fixture
 def plan(solving):
     model = at_steady_state(solving.model, solving.compiled, solving.context)
-    first_order = find_first_order(solving.compiled, model.core, solving.context)
-    domain = first_order_domain(model, first_order, seed=0, context=solving.context)
+    first_order, domain = local_solution(solving, model)
     basis = choose(eo.bases.Hermite(logs=True)).coarsest(domain)
     return Plan(domain, FromFirstOrder(first_order), basis, solving.options, first_order)
 

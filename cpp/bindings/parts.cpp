@@ -112,6 +112,7 @@ void bind_parts(py::module_& module) {
   module.def(
       "product", [](const Matrix& a, const Matrix& b) { return product(a, b); }, "a"_a, "b"_a,
       Unlocked());
+  module.def("solve_linear", solve_linear, "a"_a, "b"_a, Unlocked());
   module.def("whitening", whitening, "covariance"_a, Unlocked());
 
   bind_class<Quadrature>(module, "Quadrature")

@@ -27,14 +27,7 @@ void bind_forecasts(py::module_& module) {
       .def_readonly("signs", &Approximation::signs)
       .def_readonly("logarithmic", &Approximation::logarithmic)
       .def_readonly("rule", &Approximation::rule)
-      .def_readonly("trust", &Approximation::trust)
-      .def(
-          "with_trust",
-          [](Approximation approximation, const Trust& trust) {
-            approximation.trust = trust;
-            return approximation;
-          },
-          "trust"_a)
+      .def_readwrite("trust", &Approximation::trust)
       .def(
           "values",
           [](const Approximation& approximation, std::shared_ptr<CalibratedModel> model,

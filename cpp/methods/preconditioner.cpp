@@ -31,6 +31,11 @@ class HermiteSeries {
  private:
   // The coefficients of p(h u), for each column p.
   Matrix substitute(const Matrix& coefficients, const Matrix& h) const;
+  // From derivatives of order rest + 1 by the old variables, puts into `to`, which is zero, those
+  // of order `rest` by them and one by each of the last `children` new variables.
+  void chain_rule(const double* from, Index rest, Index functions, const Matrix& h, Index children,
+                  double* to) const;
+  Index count(Index degree) const { return starts_[degree + 1] - starts_[degree]; }
 
   Index variables_;
   std::vector<Index> starts_;  // of each degree among the terms
@@ -99,32 +104,57 @@ HermiteSeries::HermiteSeries(const CalibratedModel& model, const FirstOrder& fir
 // raises j by the chain first_order. Symmetry keeps the arrays far smaller than the full tensors.
 Matrix HermiteSeries::substitute(const Matrix& coefficients, const Matrix& h) const {
   const Index functions = coefficients.cols();
-  const auto count = [&](Index degree) { return starts_[degree + 1] - starts_[degree]; };
-  Matrix all = (factorials_.asDiagonal() * coefficients).transpose(), mixed, next, gathered;
+  Matrix all = (factorials_.asDiagonal() * coefficients).transpose();
+  std::vector<double> mixed, next;  // by new term, then old term, then function
   for (Index degree = 1; degree + 1 < length(starts_); ++degree) {
-    auto part = all.middleCols(starts_[degree], count(degree));
-    mixed = part.reshaped();
+    double* const part = all.col(starts_[degree]).data();
+    mixed.assign(part, part + count(degree) * functions);
     for (Index j = 0; j < degree; ++j) {
       const Index rest = degree - j - 1;
-      next.setZero(count(rest) * functions, count(j + 1));
-      gathered.resize(next.rows(), variables_);
-      for (Index term = 0, child = 0; term < count(j); ++term) {
-        for (Index v = 0; v < variables_; ++v) {
-          for (Index b = 0; b < count(rest); ++b) {
-            const Index from = (raised_(starts_[rest] + b, v) - starts_[rest + 1]) * functions;
-            for (Index f = 0; f < functions; ++f)
-              gathered(b * functions + f, v) = mixed(from + f, term);
-          }
-        }
+      next.assign(count(rest) * functions * count(j + 1), 0.0);
+      double* to = next.data();
+      for (Index term = 0; term < count(j); ++term) {
         const Index children = variables_ - last_[starts_[j] + term];
-        add_product(next.middleCols(child, children), gathered, h.rightCols(children));
-        child += children;
+        chain_rule(&mixed[term * count(rest + 1) * functions], rest, functions, h, children, to);
+        to += count(rest) * functions * children;
       }
       mixed.swap(next);
     }
-    part = mixed;
+    std::copy(mixed.begin(), mixed.end(), part);
   }
   return factorials_.cwiseInverse().asDiagonal() * all.transpose();
+}
+
+void HermiteSeries::chain_rule(const double* from, Index rest, Index functions, const Matrix& h,
+                               Index children, double* to) const {
+  constexpr Index kFewVariables = 6;  // up to here, setting up a matrix product costs more than it
+  const Index rows = count(rest) * functions, first = variables_ - children;
+  const auto by_variable = [&](Index b, Index v) {
+    return from + (raised_(starts_[rest] + b, v) - starts_[rest + 1]) * functions;
+  };
+  if (variables_ <= kFewVariables) {
+    const double* own[kFewVariables];
+    for (Index b = 0; b < count(rest); ++b) {
+      for (Index v = 0; v < variables_; ++v) own[v] = by_variable(b, v);
+      for (Index c = 0; c < children; ++c) {
+        const double* weights = h.col(first + c).data();
+        for (Index f = 0; f < functions; ++f) {
+          double sum = 0;
+          for (Index v = 0; v < variables_; ++v) sum += own[v][f] * weights[v];
+          to[c * rows + b * functions + f] = sum;
+        }
+      }
+    }
+    return;
+  }
+  Matrix gathered(rows, variables_);
+  for (Index v = 0; v < variables_; ++v) {
+    for (Index b = 0; b < count(rest); ++b) {
+      const double* own = by_variable(b, v);
+      for (Index f = 0; f < functions; ++f) gathered(b * functions + f, v) = own[f];
+    }
+  }
+  add_product(Matrix::Map(to, rows, children), gathered, h.rightCols(children));
 }
 
 Matrix HermiteSeries::operator()(const Matrix& change) const {

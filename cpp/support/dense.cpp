@@ -25,6 +25,7 @@ Matrix transposed_product(const MatrixView& a, const MatrixView& b) {
 Matrix transposed(const Matrix& a) { return a.transpose(); }
 
 Matrix solve_linear(const Matrix& a, const Matrix& b) {
+  require(has_shape(a, b.rows(), b.rows()), "the matrices do not make a linear system");
   if (a.size() == 0 || b.size() == 0) return Matrix::Zero(a.cols(), b.cols());
   return a.partialPivLu().solve(b);
 }

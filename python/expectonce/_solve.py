@@ -18,7 +18,7 @@ from .households.savers import HOUSEHOLD_METHODS, borrowing_limit
 from .model.model import Model
 from .results.solution import Solution, summary_of
 from .solvers.candidate import Candidate, as_solution
-from .solvers.local.first_order import find_first_order, first_order_domain
+from .solvers.local.first_order import local_solution
 from .solvers.local.steady_state import at_guess, at_steady_state
 from .solvers.options import Options
 from .solvers.published.driver import has_fixed_basis, not_applicable, solve_as_published
@@ -114,13 +114,10 @@ def _by_a_method_that_suits(request: Request) -> tuple[Candidate, list[str]]:
         if saving < limit + _AT_THE_LIMIT:
             return solve_household(request, model)
 
-    # What can be refused is refused before any iteration.
     published = PUBLISHED.get(request.options.method)
     if published:
-        compiled.form(*published.form)
-    first_order = find_first_order(compiled, model.core, context)
-    request.discount()
-    domain = first_order_domain(model, first_order, seed=request.options.seed, context=context)
+        compiled.form(*published.form)  # It says why the method does not apply, if so.
+    first_order, domain = local_solution(request, model)
     start = FromFirstOrder(first_order, earlier=request.initial)
     method = solve_as_published if published else solve_automatically
     return method(request, domain, start, first_order), []

@@ -101,8 +101,9 @@ class Domain:
             parts = ["box" if at_knots else f"{type(self.grid).__name__} grid"]
         if rows is not None:
             layout, column = self.model.layout, self.columns[0]
-            ends = [rows[:, column].min(), rows[:, column].max()]
-            low, high = np.exp(ends) if layout.in_logs[column] else ends
+            own = rows[:, column]
+            ends = own[[own.argmin(), own.argmax()]]
+            low, high = (np.exp(ends) if layout.in_logs[column] else ends).tolist()
             parts.append(f"{layout.state_labels[column]} {low:.3g} to {high:.3g}")
         if self.shock_scale != 1:
             parts.append(f"shocks at {self.shock_scale:.0%}")

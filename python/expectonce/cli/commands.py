@@ -18,7 +18,7 @@ from .._report import Report
 from ..approximation.solved import SolvedModel
 from ..results.solution import solved_model
 from ..results.table import value_table
-from ..solvers.local.first_order import find_first_order, first_order_domain
+from ..solvers.local.first_order import local_solution
 from ..solvers.local.steady_state import at_steady_state
 from ..solvers.options import Options
 from ..solvers.request import working_on
@@ -105,10 +105,8 @@ def check(options: argparse.Namespace) -> Output:
     sections, data = _skipped(model)
     with working_on(model, Options()) as request:
         calibrated = at_steady_state(model, request.compiled, request.context)
-        first_order = find_first_order(request.compiled, calibrated.core, request.context)
-        request.discount()
-        region = first_order_domain(calibrated, first_order, seed=0, context=request.context).region
-    base = SolvedModel(calibrated, first_order, region)
+        first_order, domain = local_solution(request, calibrated)
+    base = SolvedModel(calibrated, first_order, domain.region)
     layout, steady = base.layout, model.steady_state()
     in_basis = [layout.state_labels[column] for column in layout.basis_columns]
     spread = dict(zip(in_basis, base.region.deviations.tolist(), strict=True))

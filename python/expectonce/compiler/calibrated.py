@@ -182,6 +182,8 @@ def model_shocks(model: Model) -> Shocks:
 
 
 def _block_diagonal(blocks: list[Array]) -> Array:
+    if len(blocks) == 1:
+        return blocks[0]
     matrix = np.zeros((sum(len(block) for block in blocks), sum(b.shape[1] for b in blocks)))
     row = column = 0
     for block in blocks:

@@ -249,7 +249,7 @@ class Model:
         return expression
 
     def _lookup(self, _kind: str, leaf: Leaf) -> float:
-        return float(self._values[leaf.name].flat[leaf.entry])
+        return self._values[leaf.name].item(leaf.entry)
 
     def _evaluate(self, what: str, value: Array | Expression) -> Array:
         if not isinstance(value, Expression):

@@ -153,6 +153,6 @@ def covariance_root(covariance: Array) -> Array:
         if rest[i, i] > 1e-12 * covariance[i, i]:
             column = rest[:, i] / np.sqrt(rest[i, i])
             column[:i] = 0.0
-            rest[i:, i:] -= np.outer(column[i:], column[i:])
+            rest[i:, i:] -= column[i:, None] * column[i:]
             columns.append(column)
     return np.array(columns).reshape(len(columns), len(rest)).T

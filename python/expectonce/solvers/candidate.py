@@ -53,9 +53,13 @@ def conclude(
     fixed_point: _core.FixedPoint,
     *,
     subject: str,
+    degree: int | None = None,
     policy_model: CalibratedModel | None = None,
 ) -> Candidate:
-    """Log the iteration. Raises ConvergenceError, about ``subject``, unless it converged."""
+    """Log the iteration. Raises ConvergenceError, about ``subject``, unless it converged.
+
+    ``degree`` is for a basis that was asked for by another number than its highest power.
+    """
     outcome, history = Outcome[fixed_point.status.name], fixed_point.history
     basis, _, region, description, label = given.placement
     entry = Entry(given.reason, given.domain, label, given.start, len(history), 0.0, outcome.value)
@@ -76,10 +80,12 @@ def conclude(
         forecast=Approximation(basis, fixed_point.forecast),
         policy_model=policy_model,
         first_guess=None if policy_model else _first_guess(given, fixed_point.at_points.choices),
-        discount=request.discount(),
+        discount=request.discount,
         quantities_need_expectations=request.compiled.quantities_need_expectations,
     )
-    return Candidate(solved, fixed_point, description, basis.degree, request.log.add(entry))
+    return Candidate(
+        solved, fixed_point, description, degree or basis.degree, request.log.add(entry)
+    )
 
 
 def _first_guess(given: Circumstances, choices: Array) -> Approximation | None:

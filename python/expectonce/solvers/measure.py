@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
+from .._checks import Array
 from ..approximation.solved import EXACT
 from .candidate import Candidate
 from .options import Options
@@ -67,10 +70,9 @@ def measure_at(request: Request, candidate: Candidate, visited: _core.Decisions)
     nodes = len(rule.weights) * solved.model.shocks.regimes
     evaluations = _EVALUATIONS_AT_KINKS if solved.model.has_kinks else _EVALUATIONS
     count = min(max(evaluations // nodes, _FEWEST_STATES), _MOST_STATES)
-    # Errors gather in the tails, so states far from the centre are sampled more densely.
-    distances = np.nan_to_num(solved.region.distance(visited.states), nan=np.inf)
-    edges = np.unique((np.linspace(0, 1, count + 1) ** 2 * len(distances)).astype(int))
-    rows, shares = np.argsort(-distances)[(edges[:-1] + edges[1:]) // 2], np.diff(edges) / edges[-1]
+    distances = solved.region.distance(visited.states)
+    ranks, shares = _strata(count, len(distances))
+    rows = np.argsort(-np.where(np.isnan(distances), np.inf, distances))[ranks]
 
     tolerance = max(min(_SHARE_OF_ACCURACY * request.options.accuracy, _LOOSEST_TOLERANCE), EXACT)
     some = _core.Decisions(visited.states[rows], visited.choices[rows], visited.expectations[rows])
@@ -82,6 +84,16 @@ def measure_at(request: Request, candidate: Candidate, visited: _core.Decisions)
     note = f"{100 * unsolved:.2g}% of its simulated states have no solution" if unsolved else ""
     request.log.amend(candidate.entry, error=error, note=note)
     return replace(candidate, error=error, escapes=unsolved > 0)
+
+
+@lru_cache
+def _strata(count: int, states: int) -> tuple[NDArray[np.int_], Array]:
+    """Ranks by distance, farthest first, and the share of the states that each stands for.
+
+    Errors gather in the tails, so states far from the centre are sampled more densely.
+    """
+    edges = np.unique((np.linspace(0, 1, count + 1) ** 2 * states).astype(int))
+    return (edges[:-1] + edges[1:]) // 2, np.diff(edges) / edges[-1]
 
 
 def is_accurate(candidate: Candidate, options: Options) -> bool:

@@ -6,6 +6,7 @@ import contextlib
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from .. import _core
@@ -31,19 +32,20 @@ class Log:
     def start_clock(self) -> None:
         self._since = time.perf_counter()
 
+    def _lap(self) -> float:
+        """The time since the clock was started or last read, which the entry at hand takes."""
+        since = self._since
+        self.start_clock()
+        return self._since - since
+
     def add(self, entry: Entry) -> int:
         """Returns the entry's number."""
-        self.entries.append(entry)
-        self.amend(len(self.entries) - 1)
+        self.entries.append(entry._replace(seconds=self._lap()))
         return len(self.entries) - 1
 
     def amend(self, number: int, **changes: Any) -> None:
-        """The entry also takes the time since the clock was started or last read."""
-        since, entry = self._since, self.entries[number]
-        self.start_clock()
-        self.entries[number] = entry._replace(
-            seconds=entry.seconds + self._since - since, **changes
-        )
+        entry = self.entries[number]
+        self.entries[number] = entry._replace(seconds=entry.seconds + self._lap(), **changes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,7 @@ class Request:
     def initial(self) -> SolvedModel | None:
         return solved_model(self.options.initial) if self.options.initial else None
 
+    @cached_property
     def discount(self) -> float | None:
         """The planner's discount factor, if the model has a planner."""
         objective = self.compiled.declared.objective

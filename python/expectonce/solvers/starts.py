@@ -61,7 +61,8 @@ class FromFirstOrder(Start):
         moved[:, :-1] += core.state - model.core.state
         chosen = earlier.policy(moved, _TOLERANCE, context).choices
         linear = _core.Policy(core, first_order=earlier.first_order)(moved, EXACT, context)
-        choices = at.choices + np.nan_to_num(chosen - linear.choices, nan=0, posinf=0, neginf=0)
+        added = chosen - linear.choices
+        choices = at.choices + np.where(np.isfinite(added), added, 0.0)
         expectations = at.expectations
         if earlier.forecast and model.program.system.has_nested_expectations:
             own = earlier.forecast.core.values(core, _core.Decisions(moved, chosen), context)

@@ -12,6 +12,7 @@ from ...approximation.region import Region
 from ...compiler.calibrated import CalibratedModel
 from ...compiler.compiled import Compiled
 from ...model.expression import describe
+from ..request import Request
 
 
 class UnitRootError(ModelError):
@@ -33,15 +34,17 @@ def find_first_order(
     return found
 
 
-def first_order_domain(
-    model: CalibratedModel, first_order: _core.FirstOrder, *, seed: int, context: _core.Context
-) -> Domain:
-    """The ellipsoid that holds the first-order solution's ergodic set."""
-    columns = model.layout.basis_columns
+def local_solution(request: Request, model: CalibratedModel) -> tuple[_core.FirstOrder, Domain]:
+    """The first-order solution, and the ellipsoid that holds its ergodic set."""
+    first_order = find_first_order(request.compiled, model.core, request.context)
+    _ = request.discount  # A bad one is refused before any iteration.
+    columns, options = model.layout.basis_columns, request.options
     spread = _core.ergodic_region(model.core, first_order, columns)
     region = Region(columns, spread.centre, spread.covariance)
     pilot = _core.Policy(model.core, first_order=first_order)
-    return Domain(model, region, region, seed, context, pilot=pilot)
+    return first_order, Domain(
+        model, region, region, options.seed, request.context, options.grid, pilot
+    )
 
 
 def _slope_by_qz(compiled: Compiled, model: _core.CalibratedModel) -> Array:

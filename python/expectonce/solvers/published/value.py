@@ -77,7 +77,7 @@ def _iterate(
     timing: _core.Timing,
     **options: Any,
 ) -> Candidate:
-    discount = setup.request.discount()
+    discount = setup.request.discount
     assert discount is not None
     fixed_point = _core.solve_value_function(
         setup.problem(iterated.core, guide=guide, **options),

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
-
-import numpy as np
 
 from ... import _core
 from ..._errors import ConvergenceError, ModelError
@@ -98,6 +95,13 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         context=request.context,
     )
 
+    degree = plan.basis.degree
+    if degree and domain.columns and not rough and fixed_point.status == _core.Status.CONVERGED:
+        # The error grows like the distance to the power degree + 1.
+        stretch = (_TRUSTED_ERROR / max(fixed_point.misfit, _LEAST_MISFIT)) ** (1 / (degree + 1))
+        fixed_point.forecast.trust = _trust(
+            plan, placement, min(max(stretch, 1), _MOST_TRUST_STRETCH)
+        )
     if plan.logarithmic and not interpolates:
         placement = placement.in_logs()
     where = domain.describe(placement.rows, at_knots=interpolates)
@@ -105,16 +109,7 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         model, plan.first_order, placement, plan.reason.value, where, plan.start.label()
     )
     subject = f"on a {placement.description}" if interpolates else f"at {plan.basis.label()}"
-    candidate = conclude(request, given, fixed_point, subject=f"the iteration {subject}")
-    solved, degree = candidate.solved, plan.basis.degree
-    if degree and solved.forecast and domain.columns and not rough:
-        # The error grows like the distance to the power degree + 1.
-        stretch = (_TRUSTED_ERROR / max(fixed_point.misfit, _LEAST_MISFIT)) ** (1 / (degree + 1))
-        trust = _trust(plan, placement, min(max(stretch, 1), _MOST_TRUST_STRETCH))
-        solved = replace(
-            solved, forecast=solved.forecast._replace(core=solved.forecast.core.with_trust(trust))
-        )
-    return replace(candidate, solved=solved, degree=degree)
+    return conclude(request, given, fixed_point, subject=f"the iteration {subject}", degree=degree)
 
 
 def _is_rough(plan: Plan) -> bool:
@@ -143,6 +138,6 @@ def _integration(plan: Plan) -> _core.Integration:
 
 
 def _trust(plan: Plan, placement: Placement, stretch: float = 1.0) -> _core.Trust:
-    farthest = float(np.max(placement.region.distance(placement.rows)))
+    farthest = float(placement.region.distance(placement.rows).max())
     reach = min(_TRUST_FACTOR * farthest + _TRUST_DEVIATIONS, plan.domain.radius)
     return placement.region.trust(plan.domain.model.core.state, reach * stretch)

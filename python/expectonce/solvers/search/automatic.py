@@ -34,7 +34,6 @@ def solve_automatically(
 ) -> Candidate:
     options = request.options
     basis = options.basis_choice or choose(_POLYNOMIALS, options.degree)
-    domain = replace(domain, grid=options.grid)
     plan = Plan(domain, start, basis.coarsest(domain), options, first_order)
     if basis.interpolates:
         chosen = _given_interpolation(request, plan)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ... import _core
 from ..._checks import Array
 from ...approximation.domain import Domain
 from .plan import Attempt, Plan, Reason
@@ -48,9 +49,10 @@ def _stays_put(attempt: Attempt) -> bool:
         return False
     model, region, at = plan.domain.model, plan.domain.region, fixed_point.at_points
     own = [column for column in region.columns if column < model.program.endogenous]
-    law, steady = plan.first_order.transition[own], model.core.state
-    push = at.choices[:, own].mean(0) - steady[own] - law @ (at.states[:, :-1].mean(0) - steady)
-    shift = np.linalg.solve(np.eye(len(own)) - law[:, own], push)
+    law, steady, count = plan.first_order.transition[own], model.core.state, len(at.states)
+    chosen, state = at.choices.sum(0)[own] / count, at.states.sum(0)[:-1] / count
+    push = chosen - steady[own] - law @ (state - steady)
+    shift = _core.solve_linear(np.eye(len(own)) - law[:, own], push)[:, 0]
     return bool((np.abs(shift) < _PREDICTED_SHIFT * region.deviations[: len(own)]).all())
 
 
