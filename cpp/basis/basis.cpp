@@ -19,6 +19,10 @@ SparseMatrix Basis::derivative(int) const {
   throw std::invalid_argument("this basis does not hold its own derivatives");
 }
 
+SparseMatrix Basis::expectation(const Matrix&, const Quadrature*, const Context&) const {
+  throw std::invalid_argument("this basis cannot precompute its expectations");
+}
+
 Matrix Basis::expected_coefficients(const Matrix& coefficients, const Matrix& root,
                                     const Quadrature* rule, const Context& context) const {
   require(coefficients.rows() == size(), "the coefficients do not match the basis");

@@ -47,9 +47,10 @@ class Basis {
   virtual SparseMatrix derivative(int column) const;
 
   // M with E[f(s + root e; b)] = f(s; M b) for standard normal e. `root` has a row for each
-  // entry of the state. The integral is by `rule` if one is given.
+  // entry of the state. The integral is by `rule` if one is given. A basis may lack this
+  // ability too; its fits are then integrated by quadrature.
   virtual SparseMatrix expectation(const Matrix& root, const Quadrature* rule,
-                                   const Context& context) const = 0;
+                                   const Context& context) const;
 
   // M b.
   Matrix expected_coefficients(const Matrix& coefficients, const Matrix& root,

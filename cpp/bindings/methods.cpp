@@ -14,11 +14,11 @@ void bind_iteration(py::module_& module) {
       .value("NONE", Acceleration::none)
       .value("ANDERSON", Acceleration::anderson)
       .value("BROYDEN", Acceleration::broyden);
-  bind_enum<Status>(module, "Status")
-      .value("CONVERGED", Status::converged)
-      .value("MAX_ITERATIONS", Status::max_iterations)
-      .value("DIVERGED", Status::diverged)
-      .value("NOT_FINITE", Status::not_finite);
+  bind_enum<Outcome>(module, "Outcome")
+      .value("CONVERGED", Outcome::converged)
+      .value("MAX_ITERATIONS", Outcome::max_iterations)
+      .value("DIVERGED", Outcome::diverged)
+      .value("NOT_FINITE", Outcome::not_finite);
   const IterationOptions usual;
   bind_class<IterationOptions>(module, "IterationOptions")
       .def(py::init<double, int, double, Acceleration, int, int>(), py::kw_only(), "tolerance"_a,
@@ -33,8 +33,8 @@ void bind_iteration(py::module_& module) {
            "stretches"_a = 0, "lower"_a = Vector(), "upper"_a = Vector(),
            "watch_coefficients"_a = false);
   bind_class<FixedPoint>(module, "FixedPoint")
-      .def_property_readonly("status", [](const FixedPoint& p) { return p.outcome.status; })
-      .def_property_readonly("history", [](const FixedPoint& p) { return p.outcome.history; })
+      .def_property_readonly("outcome", [](const FixedPoint& p) { return p.course.outcome; })
+      .def_property_readonly("history", [](const FixedPoint& p) { return p.course.history; })
       .def_readonly("forecast", &FixedPoint::forecast)
       .def_readonly("at_points", &FixedPoint::at_points)
       .def_readonly("misfit", &FixedPoint::misfit);
@@ -64,12 +64,12 @@ void bind_engine(py::module_& module) {
 }
 
 void bind_published(py::module_& module) {
-  using Expectations = EulerOptions::Expectations;
+  using ExpectationSource = EulerOptions::ExpectationSource;
   using Update = EulerOptions::Update;
-  bind_enum<Expectations>(module, "Expectations")
-      .value("OF_RULE", Expectations::of_rule)
-      .value("OF_INTEGRANDS", Expectations::of_integrands)
-      .value("BY_QUADRATURE", Expectations::by_quadrature);
+  bind_enum<ExpectationSource>(module, "ExpectationSource")
+      .value("OF_RULE", ExpectationSource::of_rule)
+      .value("OF_INTEGRANDS", ExpectationSource::of_integrands)
+      .value("BY_QUADRATURE", ExpectationSource::by_quadrature);
   bind_enum<Update>(module, "Update")
       .value("IN_PLACE", Update::in_place)
       .value("SOLVE", Update::solve)
@@ -77,7 +77,7 @@ void bind_published(py::module_& module) {
   module.def(
       "solve_euler",
       [](const Problem& problem, std::shared_ptr<CalibratedModel> policy_model,
-         const Matrix& values, Expectations expectations, Update update, double bounds_pace,
+         const Matrix& values, ExpectationSource expectations, Update update, double bounds_pace,
          const Context& context) {
         return solve_euler(problem, {policy_model, values, expectations, update, bounds_pace},
                            context);

@@ -113,11 +113,11 @@ FixedPoint solve_household(const Problem& problem, std::shared_ptr<const Calibra
     if (chain) image = b + chain->accumulate(image - b);
     return true;
   };
-  const Outcome outcome = points.iterate(fitted.coefficients, map, [&](double residual) {
+  const Course course = points.iterate(fitted.coefficients, map, [&](double residual) {
     last_residual = residual;
     return Verdict{residual, 0, monotone, renewed};
   });
-  return {outcome, expect(fitted), std::move(at)};
+  return {course, expect(fitted), std::move(at)};
 }
 
 }  // namespace expectonce

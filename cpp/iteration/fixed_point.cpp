@@ -61,35 +61,35 @@ class Secants {
 
 }  // namespace
 
-Outcome find_fixed_point(Vector& x, const Step& step, const IterationOptions& options,
-                         const Context& context) {
+Course find_fixed_point(Vector& x, const Step& step, const IterationOptions& options,
+                        const Context& context) {
   require(options.damping > 0 && options.memory >= 0, "damping must be positive");
   constexpr double kRounding = 1e-11;  // a distance below this that stops falling is noise
   const bool accelerated = options.acceleration != Acceleration::none;
   Secants secants(accelerated ? options.memory : 0, options.acceleration == Acceleration::broyden);
-  Outcome outcome;
+  Course course;
   Vector image(x.size()), good, good_residual;
   double good_norm = kInfinity, least_norm = kInfinity, first_norm = 0, shortening = 1;
   int since_least = 0, failures = 0;
-  const auto end = [&](Status status) {
-    if (status != Status::converged && good.size() > 0) x = good;
-    outcome.status = status;
-    return outcome;
+  const auto end = [&](Outcome outcome) {
+    if (outcome != Outcome::converged && good.size() > 0) x = good;
+    course.outcome = outcome;
+    return course;
   };
 
   for (int iteration = 1; iteration <= options.max_iterations; ++iteration) {
     context.poll();
     const Verdict verdict = step(x, image);
     const bool failed = !std::isfinite(verdict.distance) || !std::isfinite(image.sum());
-    outcome.history.push_back(failed ? kNaN : verdict.distance);
-    context.progress(iteration, outcome.history.back());
+    course.history.push_back(failed ? kNaN : verdict.distance);
+    context.progress(iteration, course.history.back());
     Vector residual = image - x;
     const double norm = residual.norm();
 
     if (failed || (!secants.empty() && norm > 5 * good_norm)) {
       if (secants.empty()) shortening /= 4;
       if (iteration == 1 || shortening < 1e-3 || (failed && ++failures > 20)) {
-        return end(Status::not_finite);
+        return end(Outcome::not_finite);
       }
       secants.clear();
       x = good + shortening * options.damping * good_residual;
@@ -104,10 +104,10 @@ Outcome find_fixed_point(Vector& x, const Step& step, const IterationOptions& op
     // A shortened step is small whether or not the point is close.
     if ((close || at_rounding) && verdict.may_stop && shortening == 1) {
       x += options.damping * residual;
-      return end(Status::converged);
+      return end(Outcome::converged);
     }
     if (norm > 1e6 * first_norm + 1 || (options.patience > 0 && since_least >= options.patience)) {
-      return end(Status::diverged);
+      return end(Outcome::diverged);
     }
 
     if (verdict.map_changed) {
@@ -122,7 +122,7 @@ Outcome find_fixed_point(Vector& x, const Step& step, const IterationOptions& op
     x += shortening * options.damping * good_residual;
     if (!secants.empty()) secants.correct(good_residual, shortening * options.damping, x);
   }
-  return end(Status::max_iterations);
+  return end(Outcome::max_iterations);
 }
 
 }  // namespace expectonce

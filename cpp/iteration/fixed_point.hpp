@@ -21,10 +21,11 @@ struct IterationOptions {
   int patience = 0;
 };
 
-enum class Status { converged, max_iterations, diverged, not_finite };
+enum class Outcome { converged, max_iterations, diverged, not_finite };
 
-struct Outcome {
-  Status status = Status::max_iterations;
+// How an iteration went.
+struct Course {
+  Outcome outcome = Outcome::max_iterations;
   std::vector<double> history;  // each iteration's distance
 };
 
@@ -42,7 +43,7 @@ using Step = std::function<Verdict(const Vector& x, Vector& image)>;
 // Seeks x = g(x). After a failed or much worse step it goes back to the last good point and
 // takes a shorter one. On convergence `x` is one damped step on from the point last evaluated;
 // otherwise it is the last good point.
-Outcome find_fixed_point(Vector& x, const Step& step, const IterationOptions& options,
-                         const Context& context);
+Course find_fixed_point(Vector& x, const Step& step, const IterationOptions& options,
+                        const Context& context);
 
 }  // namespace expectonce

@@ -63,10 +63,10 @@ FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
     }
     return true;
   };
-  const Outcome outcome = points.iterate(fitted.coefficients, map, [&](double residual) {
+  const Course course = points.iterate(fitted.coefficients, map, [&](double residual) {
     return Verdict{residual, std::min(options.misfit_share * misfit, 1e-5)};
   });
-  return {outcome, expect(fitted), std::move(points.at), felt_misfit};
+  return {course, expect(fitted), std::move(points.at), felt_misfit};
 }
 
 Index default_points(Index terms) {

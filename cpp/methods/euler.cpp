@@ -7,7 +7,7 @@
 namespace expectonce {
 namespace {
 
-using Expectations = EulerOptions::Expectations;
+using ExpectationSource = EulerOptions::ExpectationSource;
 using Update = EulerOptions::Update;
 
 // Returns whether any of the rule's last values lay on a bound.
@@ -28,7 +28,7 @@ FixedPoint solve_euler(const Problem& problem, const EulerOptions& options,
   const Index functions = options.values.cols(), m = system.expectations;
 
   Approximation integrands{problem.basis, {}, Timing::today, Vector::Zero(m)};
-  if (options.expectations == Expectations::of_integrands) {
+  if (options.expectations == ExpectationSource::of_integrands) {
     const Matrix q = evaluate(model, system.integrands, points.at, context);
     integrands.signs = common_signs(q);
     integrands.logarithmic = problem.basis->interpolates() && system.has_kinks;
@@ -50,11 +50,11 @@ FixedPoint solve_euler(const Problem& problem, const EulerOptions& options,
   std::optional<ExpectationMap> expect;
   std::shared_ptr<QuadratureForecast> quadrature;
   std::shared_ptr<FittedForecast> expected;
-  if (options.expectations == Expectations::by_quadrature) {
+  if (options.expectations == ExpectationSource::by_quadrature) {
     quadrature = std::make_shared<QuadratureForecast>(model, policy, problem.integration);
   } else {
     expect.emplace(model, *problem.basis, problem.integration, context);
-    const bool own = options.expectations == Expectations::of_rule;
+    const bool own = options.expectations == ExpectationSource::of_rule;
     expected =
         std::make_shared<FittedForecast>(problem.model, (*expect)(own ? fitted : integrands));
   }
@@ -79,9 +79,9 @@ FixedPoint solve_euler(const Problem& problem, const EulerOptions& options,
 
     const Matrix rule_values = points.at.expectations;
     Matrix correction;
-    if (options.expectations == Expectations::of_rule) {
+    if (options.expectations == ExpectationSource::of_rule) {
       expected->approximation = (*expect)(fitted);
-    } else if (options.expectations == Expectations::of_integrands) {
+    } else if (options.expectations == ExpectationSource::of_integrands) {
       Matrix q = evaluate(model, system.integrands, points.at, context);
       integrands.to_fit(q);
       const Matrix refitted = points.fit(q, integrands.coefficients).coefficients;
@@ -114,8 +114,8 @@ FixedPoint solve_euler(const Problem& problem, const EulerOptions& options,
                       : points.fit(targets, b).coefficients;
     return true;
   };
-  const Outcome outcome = points.iterate_as_published(fitted.coefficients, map, may_stop);
-  return {outcome, fitted, std::move(points.at)};
+  const Course course = points.iterate_as_published(fitted.coefficients, map, may_stop);
+  return {course, fitted, std::move(points.at)};
 }
 
 }  // namespace expectonce

@@ -11,11 +11,11 @@ struct EulerOptions {
   std::shared_ptr<const CalibratedModel> policy_model;
   Matrix values;  // a first guess of the rule at the points
 
-  enum class Expectations {
+  enum class ExpectationSource {
     of_rule,        // the rule is the integrand itself
     of_integrands,  // the integrands are fitted too
     by_quadrature,  // the rule is applied again at each node
-  } expectations = Expectations::of_rule;
+  } expectations = ExpectationSource::of_rule;
 
   // The quantities of the problem's own equations give the rule's new values. They are evaluated:
   enum class Update {

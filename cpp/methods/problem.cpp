@@ -129,8 +129,8 @@ double FittingPoints::tolerance() const {
   return std::clamp(std::min(3e-3 * residual_, 1e-2 * change_), kExact, 1e-6);
 }
 
-Outcome FittingPoints::iterate(Matrix& coefficients, const Map& map,
-                               const std::function<Verdict(double)>& judge) {
+Course FittingPoints::iterate(Matrix& coefficients, const Map& map,
+                              const std::function<Verdict(double)>& judge) {
   const Index columns = coefficients.cols();
   const Vector repeated = units.replicate(columns / std::max<Index>(units.size(), 1), 1);
   const Matrix scale = fitter_->weights() * repeated.cwiseInverse().transpose();
@@ -149,13 +149,13 @@ Outcome FittingPoints::iterate(Matrix& coefficients, const Map& map,
     if (std::isfinite(residual)) residual_ = residual;
     return judge(residual);
   };
-  Outcome outcome = find_fixed_point(x, step, problem_.iteration, context_);
+  Course course = find_fixed_point(x, step, problem_.iteration, context_);
   unscale(x);
-  return outcome;
+  return course;
 }
 
-Outcome FittingPoints::iterate_as_published(Matrix& coefficients, const Map& map,
-                                            const bool& may_stop) {
+Course FittingPoints::iterate_as_published(Matrix& coefficients, const Map& map,
+                                           const bool& may_stop) {
   const IterationOptions& options = problem_.iteration;
   double moved = 0;
   const auto watched = [&](const Matrix& b, Matrix& image) {

@@ -26,9 +26,9 @@ struct Problem {
   bool watch_coefficients = false;
 };
 
-// Where an iteration ended; `outcome` says whether that is a fixed point in truth.
+// Where an iteration ended; its course says whether that is a fixed point in truth.
 struct FixedPoint {
-  Outcome outcome;
+  Course course;
   Approximation forecast;  // what the policy's equations take in place of their expectations
   Decisions at_points;
   double misfit = 0;  // about what the regression's error adds to the unit-free residuals
@@ -61,10 +61,10 @@ class FittingPoints {
 
   // Seeks the fixed point of `map`, in units in which all coefficients matter alike. `map` fills
   // in the image and returns false if it fails; `judge` is told the relative size of the residual.
-  Outcome iterate(Matrix& coefficients, const Map& map,
-                  const std::function<Verdict(double residual)>& judge);
+  Course iterate(Matrix& coefficients, const Map& map,
+                 const std::function<Verdict(double residual)>& judge);
   // The same, with the papers' criteria of convergence.
-  Outcome iterate_as_published(Matrix& coefficients, const Map& map, const bool& may_stop = true);
+  Course iterate_as_published(Matrix& coefficients, const Map& map, const bool& may_stop = true);
 
   // A tolerance for the equations at the points that keeps ahead of the iteration.
   double tolerance() const;

@@ -36,7 +36,7 @@ SolvedModel solve(std::shared_ptr<const System> system, const Vector& parameters
   const EngineOptions options{.preconditioner = hermite_preconditioner(model, *first_order, basis),
                               .misfit_share = kDefaultMisfitShare};
   FixedPoint result = solve_by_engine(problem, options, context);
-  if (result.outcome.status != Status::converged) throw std::runtime_error("no convergence");
+  if (result.course.outcome != Outcome::converged) throw std::runtime_error("no convergence");
   const auto forecast = std::make_shared<FittedForecast>(model, result.forecast);
   return {Policy(model, forecast, guide), std::move(result)};
 }

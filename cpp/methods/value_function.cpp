@@ -52,8 +52,8 @@ FixedPoint solve_value_function(const Problem& problem, Timing timing, double di
     image = points.fit(bellman, b).coefficients;
     return true;
   };
-  const Outcome outcome = points.iterate_as_published(value.coefficients, map);
-  return {outcome, gradient(timing == Timing::today ? timing : Timing::next), std::move(points.at)};
+  const Course course = points.iterate_as_published(value.coefficients, map);
+  return {course, gradient(timing == Timing::today ? timing : Timing::next), std::move(points.at)};
 }
 
 FixedPoint evaluate_policy(const Problem& problem, const Matrix& rewards, double discount,
@@ -69,9 +69,9 @@ FixedPoint evaluate_policy(const Problem& problem, const Matrix& rewards, double
     image = points.fit(sum, b).coefficients;
     return true;
   };
-  const Outcome outcome =
+  const Course course =
       points.iterate(value.coefficients, map, [](double residual) { return Verdict{residual}; });
-  return {outcome, expect(value), {}};
+  return {course, expect(value), {}};
 }
 
 }  // namespace expectonce

@@ -218,7 +218,8 @@ class ExponentialRegression final : public Regression {
 
   Matrix solve(const Matrix& values, const Context& context) const override {
     const double floor = 1e-3 * values.cwiseAbs().mean() + 1e-300;
-    Matrix logs = (values.array() > 0).select(values, floor);
+    Matrix logs = values;
+    for (double& value : logs.reshaped()) value = value > 0 ? value : floor;
     take_logarithms(logs);
     Matrix b = plain_.solve(logs, context);
     // Where the fit varies little, the unweighted factor serves for every column and step.

@@ -270,7 +270,7 @@ class Acceleration(enum.Enum):
     ANDERSON = ...
     BROYDEN = ...
 
-class Status(enum.Enum):
+class Outcome(enum.Enum):
     CONVERGED = ...
     MAX_ITERATIONS = ...
     DIVERGED = ...
@@ -306,7 +306,7 @@ class Problem:
     ) -> None: ...
 
 class FixedPoint:
-    status: Status
+    outcome: Outcome
     history: list[float]
     forecast: Approximation
     at_points: Decisions
@@ -329,7 +329,7 @@ def solve_by_engine(
     context: Context,
 ) -> FixedPoint: ...
 
-class Expectations(enum.Enum):
+class ExpectationSource(enum.Enum):
     OF_RULE = ...
     OF_INTEGRANDS = ...
     BY_QUADRATURE = ...
@@ -344,7 +344,7 @@ def solve_euler(
     *,
     policy_model: CalibratedModel,
     values: _Array,
-    expectations: Expectations,
+    expectations: ExpectationSource,
     update: Update,
     bounds_pace: float = 0.0,
     context: Context,

@@ -110,12 +110,12 @@ TEST(the_driver_finds_the_cosines_fixed_point_and_never_takes_nan_for_one) {
       image = at.array().cos();
       return Verdict{(image - at).norm()};
     };
-    check(find_fixed_point(x, cosine, {1e-12, 200, 1, acceleration}, {}).status ==
-          Status::converged);
+    check(find_fixed_point(x, cosine, {1e-12, 200, 1, acceleration}, {}).outcome ==
+          Outcome::converged);
     check_near(x[0], 0.7390851332151607, 1e-11);
     const Step broken = [](const Vector&, Vector&) { return Verdict{kNaN}; };
-    check(find_fixed_point(x, broken, {1e-12, 200, 1, acceleration}, {}).status ==
-          Status::not_finite);
+    check(find_fixed_point(x, broken, {1e-12, 200, 1, acceleration}, {}).outcome ==
+          Outcome::not_finite);
   }
 }
 

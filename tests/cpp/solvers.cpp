@@ -60,7 +60,7 @@ TEST(an_indeterminate_model_has_no_first_order_solution) {
 }
 
 TEST(a_capital_rule_on_a_simulated_path_finds_the_closed_form) {
-  using Source = EulerOptions::Expectations;
+  using Source = EulerOptions::ExpectationSource;
   const Countries model(1, 1.0), ruled(1, 1.0, true);
   for (Source source : {Source::of_integrands, Source::by_quadrature}) {
     Problem problem = problem_for(model.system, model, 4, 2400);
@@ -75,7 +75,7 @@ TEST(a_capital_rule_on_a_simulated_path_finds_the_closed_form) {
         std::make_shared<CalibratedModel>(ruled.system, Vector(), model.shocks, model.guess);
     const Matrix guess = 1.001 * problem.start.choices.col(0).array().exp();
     const FixedPoint result = solve_euler(problem, {calibrated, guess, source}, {2});
-    check(result.outcome.status == Status::converged);
+    check(result.course.outcome == Outcome::converged);
     const auto rule = std::make_shared<FittedForecast>(calibrated, result.forecast);
     check_closed_form(Policy(calibrated, rule, {problem.guide.response, Matrix::Zero(1, 1)}), 1e-6);
   }
@@ -124,8 +124,8 @@ TEST(endogenous_gridpoints_agree_with_the_engine_at_a_borrowing_limit) {
                         start};
   const FixedPoint fast = solve_household(problem, household(true), true, {2});
   const FixedPoint general = solve_by_engine(problem, {.logarithmic = true}, {2});
-  check(fast.outcome.status == Status::converged && general.outcome.status == Status::converged);
-  check(fast.outcome.history.size() < 15);
+  check(fast.course.outcome == Outcome::converged && general.course.outcome == Outcome::converged);
+  check(fast.course.history.size() < 15);
   check_near(largest(fast.at_points.choices - general.at_points.choices), 0, 5e-3);
   check_near(fast.at_points.choices(0, 0), 0, 1e-12);
 }

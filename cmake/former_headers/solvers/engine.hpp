@@ -1,4 +1,4 @@
-// Installed for programs written against version 0.1.0.
+// Installed for programs written against the first release.
 #pragma once
 
 #include "../methods/engine.hpp"

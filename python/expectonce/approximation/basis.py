@@ -96,7 +96,7 @@ class BasisChoice(ABC):
     """A kind of basis and its size, not yet tied to a domain."""
 
     # Whether its coefficients are values at its own points. It then needs no grid and no
-    # regression, has no misfit, and precomputes the expectation of a fit in logarithms too.
+    # regression and has no misfit, and it always holds integrands of one sign in logarithms.
     interpolates: ClassVar[bool]
 
     degree: int | None  # None if it has no such thing, or if that is still open
@@ -108,6 +108,10 @@ class BasisChoice(ABC):
 
     @property
     def can_precondition(self) -> bool:
+        return False
+
+    def can_precompute(self, *, logarithmic: bool) -> bool:
+        """Whether the expectation of a fit is a linear map of its coefficients."""
         return False
 
     def scaled(self, scaling: Scaling) -> BasisChoice:

@@ -30,7 +30,7 @@ _MORE_POINTS_AT_KINKS, _MORE_POINTS_IN_A_CLOUD, _MOST_EXTRA_POINTS = 4, 2, 8192
 # States this near an end of their range are on it; more than the few that chance puts there
 # make it a wall.
 _ON_A_WALL, _ON_AN_END_BY_CHANCE = 1e-9, 2
-_PERIODS_FOR_A_BOX = 10_000  # the papers' grids span a path of this length
+_PERIODS_FOR_A_BOX = 10_000  # a box spans a path this long, as `grids` documents
 _DEVIATIONS_FOR_A_BOX = 3  # for a state that the path leaves still
 _STILL_ON_A_PATH = 0.1  # of that range
 

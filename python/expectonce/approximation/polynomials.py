@@ -68,6 +68,9 @@ class PolynomialChoice(BasisChoice):
     def can_precondition(self) -> bool:
         return self.scaling is Scaling.WHITENED
 
+    def can_precompute(self, *, logarithmic: bool) -> bool:
+        return not logarithmic
+
     def label(self) -> str:
         return f"degree {self.degree}"
 

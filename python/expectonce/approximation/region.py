@@ -13,6 +13,9 @@ from .. import _core
 from .._checks import Array
 
 _DEVIATIONS_IN_BOX = 5  # so that a box's normal law has nearly all its mass inside
+# A state is far outside beyond this share of a box's width, or this many deviations in one state.
+# Together, states may stray farther, since the region is thin where they move as one.
+_BEYOND_A_BOX, _DEVIATIONS_ALONE, _DEVIATIONS_TOGETHER = 1 / 3, 8, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +60,10 @@ class Region:
         """Which states lie well beyond any point of the solution."""
         own = states[:, self.columns]
         if self.lower is not None and self.upper is not None:
-            margin = (self.upper - self.lower) / 3
+            margin = _BEYOND_A_BOX * (self.upper - self.lower)
             return ((own < self.lower - margin) | (own > self.upper + margin)).any(1)
-        alone = (np.abs(own - self.centre) > 8 * self.deviations).any(1)
-        return alone | (self.distance(states) > math.sqrt(len(self.columns)) + 20)
+        alone = (np.abs(own - self.centre) > _DEVIATIONS_ALONE * self.deviations).any(1)
+        return alone | (self.distance(states) > math.sqrt(len(self.columns)) + _DEVIATIONS_TOGETHER)
 
     def trust(self, reference: Array, radius: float) -> _core.Trust:
         centre, whitening = reference.copy(), np.zeros((len(reference), len(self.columns)))

@@ -29,7 +29,7 @@ _MOST_DIMENSIONS = 3
 # times the points of the last.
 _KNOTS = {1: (100, 400, 1600), 2: (24, 48, 96), 3: (10, 16, 24)}
 _FEWEST_KNOTS = 2
-_NUMBERS_PER_KNOT = 2000  # held in a solve, mostly by the map of expectations
+_NUMBERS_PER_KNOT = 2000  # a generous allowance for all that a solve holds
 _REACH = 4.5  # standard deviations, which a normal state passes in a few periods of a million
 # Knots are denser in a bell this many deviations wide, over a floor that keeps some in the tails.
 _BELL_WIDTH, _DENSITY_FLOOR = 1.5, 0.4
@@ -103,6 +103,9 @@ class SplineChoice(BasisChoice):
     @property
     def cubic(self) -> bool:
         return self.spline._cubic
+
+    def can_precompute(self, *, logarithmic: bool) -> bool:
+        return True  # Logarithms are undone at the knots, before the map.
 
     def label(self) -> str:
         return f"{'cubic' if self.cubic else 'linear'} spline"

@@ -118,7 +118,7 @@ def integrand_form(compiled: Compiled) -> RuleForm:
     )
 
 
-def chosen_states(compiled: Compiled) -> list[int]:
+def rule_states(compiled: Compiled) -> list[int]:
     """For each Euler equation, the position of the state that it is taken to choose."""
     graph = compiled.graph
     eulers, _ = _split(compiled)
@@ -140,7 +140,7 @@ def state_form(compiled: Compiled, in_place: bool) -> RuleForm:
     """The rule gives next period's states. ``in_place`` updates them by the Euler ratio."""
     graph, f = compiled.graph, compiled.graph.apply
     eulers, static = _split(compiled)
-    chosen = [compiled.choices[i] for i in compiled.form(chosen_states)]
+    chosen = [compiled.choices[i] for i in compiled.form(rule_states)]
     for condition in compiled.declared.conditions:
         bounds = [node for sides in (condition.lower, condition.upper) if sides for node in sides]
         bounded = set(graph.variables(bounds))

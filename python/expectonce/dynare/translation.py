@@ -34,7 +34,7 @@ class DynareModel(Model):
     long_names: dict[str, str]
 
 
-_JointProcess = MixedAR1  # its name in the pickles of version 0.1.0
+_JointProcess = MixedAR1  # its name in the pickles of the first release
 
 
 @dataclass

@@ -33,6 +33,15 @@ from .savers import (
 )
 
 _COARSE, _MEDIUM = 60, 160  # asset points on which the price is first located
+_COARSE_TOLERANCE = 1e-5  # of the household's iteration there: below those grids' own error
+# The excess supply that is accepted: to place the top of the grid, on a coarse grid, and at the
+# end. A simulation's is rough, and so is one that no price can lower.
+_TO_PLACE_THE_TOP, _ON_A_COARSE_GRID, _CLEARED = 0.02, 1e-3, 2e-7
+_CLEARED_IN_A_SIMULATION, _CLEARED_AT_A_JUMP = 1e-5, 1e-4
+# Shares of the bracket: the nearest price from whose households to start, and a slope's step.
+_NEARBY, _SLOPE_STEP = 0.1, 1e-4
+# The top is raised while it holds the first mass, and then lowered to where the second is left.
+_MASS_AT_THE_TOP, _MASS_LEFT_OUT = 1e-9, 1e-10
 
 
 def equilibrium(
@@ -107,13 +116,13 @@ class _Auction:
     def excess(self, price: float) -> float:
         """The gap in the clearing condition, as a share of its size: between -1 and 1."""
         model = self.request.model.with_parameters(**{self.market.price: price})
-        options = self.request.options if self.fine else Options(tol=1e-5)
+        options = self.request.options if self.fine else Options(tol=_COARSE_TOLERANCE)
         self.current = request = replace(self.request, model=model, options=options)
         calibrated = replace(self.guess, parameters=parameter_vector(model))
         if self.market.moves_shocks:
             calibrated = at_guess(model, request.compiled)
         grid = asset_grid(borrowing_limit(request), self.top, self.points)
-        near = abs(price - self.price) < 0.1 * abs(np.ptp(self.market.bracket))
+        near = abs(price - self.price) < _NEARBY * abs(np.ptp(self.market.bracket))
         reason = f"{self.market.price} = {price:.7g}"
         self.savers = solve_on_grid(
             request, calibrated, grid, self.savers if near else None, reason
@@ -134,31 +143,33 @@ class _Auction:
     def clear(self, points: int, *, simulated: bool) -> None:
         low, high = self.market.bracket
         for _ in range(5):
-            price = self._bracketed(low, high, 0.02)
+            price = self._bracketed(low, high, _TO_PLACE_THE_TOP)
             assert self.savers is not None
-            if self.fixed_top or self.savers.mass_at_top < 1e-9:
+            if self.fixed_top or self.savers.mass_at_top < _MASS_AT_THE_TOP:
                 break
             self.top += 3 * (self.top - self.savers.grid[0])
         assert self.savers is not None
         if not self.fixed_top:
             richer = np.cumsum(self.savers.mass.sum(0)[::-1])[::-1]
             self.top = float(
-                self.savers.grid[min(max((richer > 1e-10).sum(), 20) + 2, _COARSE - 1)]
+                self.savers.grid[min(max((richer > _MASS_LEFT_OUT).sum(), 20) + 2, _COARSE - 1)]
             )
-        step = 1e-4 * (high - low) * (1 if price < (low + high) / 2 else -1)
+        step = _SLOPE_STEP * (high - low) * (1 if price < (low + high) / 2 else -1)
         value = self.excess(price)
         slope = (self.excess(price + step) - value) / step
-        price, slope = self._secant(price + step, value + slope * step, slope, 1e-3)
+        price, slope = self._secant(price + step, value + slope * step, slope, _ON_A_COARSE_GRID)
 
         # The price's error falls with the square of the number of points, so two coarse roots
         # predict the fine one.
         if points > 4 * _COARSE:
             coarse, self.points = price, _MEDIUM
-            price, slope = self._secant(price, self.excess(price), slope, 1e-3)
+            price, slope = self._secant(price, self.excess(price), slope, _ON_A_COARSE_GRID)
             price += (price - coarse) * (_MEDIUM**-2 - points**-2) / (_COARSE**-2 - _MEDIUM**-2)
         self.points, self.fine, self.simulated = points, True, simulated
         price = float(np.clip(price, low, high))
-        self._secant(price, self.excess(price), slope, 1e-5 if simulated else 2e-7)
+        self._secant(
+            price, self.excess(price), slope, _CLEARED_IN_A_SIMULATION if simulated else _CLEARED
+        )
 
     def _secant(
         self, price: float, value: float, slope: float, tolerance: float
@@ -200,7 +211,7 @@ class _Auction:
             high, above = price, value
             if abs(high - low) < 1e-14 * (ends[1] - ends[0]):
                 break
-        if abs(value) < 1e-4:
+        if abs(value) < _CLEARED_AT_A_JUMP:
             return price
         raise ConvergenceError(
             f'the excess supply jumps across zero at "{name}" = {price:.8g}, so the '

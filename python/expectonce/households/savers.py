@@ -27,7 +27,7 @@ from ..solvers.published.settings import Settings
 from ..solvers.published.setup import Setup
 from ..solvers.request import Request
 
-# The settings of the papers' household algorithms. The other methods use endogenous gridpoints.
+# For the methods that iterate on a decision rule. The other methods use endogenous gridpoints.
 RULE_SETTINGS = {
     "euler-qk": Settings(0.5, 1e-10, Tensor(), Precomputed(), OLS()),
     "euler-k": Settings(0.5, 1e-10, Tensor(), GaussHermite(1), OLS()),

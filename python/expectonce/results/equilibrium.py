@@ -73,7 +73,7 @@ class Equilibrium(Tabular):
 
     @staticmethod
     def _from_record(content: Content) -> Equilibrium:
-        """What the pickles of version 0.1.0 call."""
+        """What the pickles of the first release call."""
         return _unpickle(1, content)
 
     def _content(self) -> Content:

@@ -340,7 +340,7 @@ class Solution(Tabular):
 
     @staticmethod
     def _from_record(content: Content) -> Solution:
-        """What the pickles of version 0.1.0 call."""
+        """What the pickles of the first release call."""
         return _unpickle(1, content)
 
 

@@ -55,7 +55,7 @@ def continuation(solved: SolvedModel, reward: Reward, discount: float) -> _core.
     value = _core.evaluate_policy(
         problem, rewards=rewards[:, None], discount=discount, context=context
     )
-    if value.status != _core.Status.CONVERGED:
+    if value.outcome != _core.Outcome.CONVERGED:
         raise ConvergenceError(
             "the value of the policy did not converge. Check that the reward is bounded over the "
             "ergodic set and that the discount factor is not too close to 1.",

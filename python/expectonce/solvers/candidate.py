@@ -60,7 +60,7 @@ def conclude(
 
     ``degree`` is for a basis that was asked for by another number than its highest power.
     """
-    outcome, history = Outcome[fixed_point.status.name], fixed_point.history
+    outcome, history = Outcome[fixed_point.outcome.name], fixed_point.history
     basis, _, region, description, label = given.placement
     entry = Entry(given.reason, given.domain, label, given.start, len(history), 0.0, outcome.value)
     if outcome is not Outcome.CONVERGED:

@@ -19,8 +19,13 @@ from ...model.expression import describe
 from ...model.graph import Leaf
 from ...model.model import Model
 
-_FOUND = 1e-10
+_FOUND = 1e-10  # the largest unit-free residual of a steady state
 _RESTARTS = 40
+_LARGE, _RESTARTS_IF_LARGE = 100, 4  # unknowns beyond which a restart is costly and seldom helps
+# Given values that miss by less than the first may have been rounded, and may move by the second.
+_ROUNDED, _POLISH = 1e-4, 1e-3
+_COLLAPSE = 15  # a fall in a logarithm: to less than a millionth of the guess
+_SAME_ROOT = 1e-6
 
 
 def steady_state(model: Model) -> dict[str, Any]:
@@ -87,22 +92,21 @@ def at_steady_state(model: Model, compiled: Compiled, context: _core.Context) ->
         point = guess if attempt < 2 else _scattered(guess, free, program.in_logs, attempt)
         forward = set(compiled.layout.intertemporal) if attempt % 2 else set()
         point, errors = search(point, free, [i in forward for i in everything])
-        if any(given) and _FOUND <= errors.max() < 1e-4:
-            # Given values may have been rounded; they are polished, but not replaced.
+        if any(given) and _FOUND <= errors.max() < _ROUNDED:
             polished, left = search(point, everything, plain)
-            if np.allclose(polished, point, rtol=1e-3, atol=1e-3):
+            if np.allclose(polished, point, rtol=_POLISH, atol=_POLISH):
                 point, errors = polished, left
         if errors.max() < _FOUND:
             # Equations can also vanish as a positive variable collapses toward zero. Unlike a
             # true root, that does not end at the same place twice.
-            collapsed = (guess - point)[program.in_logs].max(initial=0) > 15
-            if not collapsed or any(np.allclose(point, other, atol=1e-6) for other in remote):
+            collapsed = (guess - point)[program.in_logs].max(initial=0) > _COLLAPSE
+            if not collapsed or any(np.allclose(point, other, atol=_SAME_ROOT) for other in remote):
                 return replace(start, reference=point)
             remote.append(point)
             continue
         if errors.max() < best_errors.max():
             best, best_errors = point, errors
-        if len(guess) > 100 and attempt >= 5:
+        if len(guess) > _LARGE and attempt > _RESTARTS_IF_LARGE:
             break
     if remote and not np.isfinite(best_errors).all():
         lowest = np.where(program.in_logs, remote[0] - guess, 0).argmin()

@@ -9,7 +9,7 @@ import numpy as np
 from ... import _core
 from ..._checks import Array
 from ...compiler.calibrated import CalibratedModel
-from ...compiler.forms import NotApplicable, chosen_states, integrand_form, state_form
+from ...compiler.forms import NotApplicable, integrand_form, rule_states, state_form
 from ..candidate import Candidate
 from .setup import Setup
 
@@ -27,7 +27,7 @@ def solve_by_integrand(setup: Setup) -> Candidate:
         setup.problem(updating.core),
         policy_model=policy_model.core,
         values=updating.core.integrands(setup.start, request.context),
-        expectations=_core.Expectations.OF_RULE,
+        expectations=_core.ExpectationSource.OF_RULE,
         update=_core.Update.TIME_ITERATION if by_time else _core.Update.IN_PLACE,
         context=request.context,
     )
@@ -52,7 +52,7 @@ def solve_by_state(
         moving_bounds: Hold the rule within bounds that widen from the steady state.
     """
     request, model = setup.request, setup.model
-    states = request.compiled.form(chosen_states)
+    states = request.compiled.form(rule_states)
     in_logs = np.array(model.program.in_logs)[states]
     values = setup.start.choices[:, states]
     values[:, in_logs] = np.exp(values[:, in_logs])
@@ -65,7 +65,9 @@ def solve_by_state(
     if setup.given.first_order and not _is_regular(policy_model, setup):
         raise NotApplicable("next period's states do not determine the controls")
     source = (
-        _core.Expectations.OF_INTEGRANDS if fits_integrands else _core.Expectations.BY_QUADRATURE
+        _core.ExpectationSource.OF_INTEGRANDS
+        if fits_integrands
+        else _core.ExpectationSource.BY_QUADRATURE
     )
     fixed_point = _core.solve_euler(
         setup.problem(updating.core, nested=not fits_integrands),

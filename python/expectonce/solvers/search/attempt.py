@@ -26,7 +26,7 @@ class _Limits(NamedTuple):
 
 # Near-Newton steps converge in a few iterations or not at all.
 _PRECONDITIONED = _Limits(80, 12, _core.default_misfit_share)
-# A bare step is about a thirtieth of the distance left, at the usual discount factors.
+# Without the preconditioner a step understates the distance left, so it must be far smaller.
 _BARE = _Limits(1000, 30, _core.default_misfit_share / 30)
 # Interpolation has no misfit, and information crosses its knots a few at a time.
 _INTERPOLATING = _Limits(1500, 100, 0.0)
@@ -96,7 +96,7 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
     )
 
     degree = plan.basis.degree
-    if degree and domain.columns and not rough and fixed_point.status == _core.Status.CONVERGED:
+    if degree and domain.columns and not rough and fixed_point.outcome == _core.Outcome.CONVERGED:
         # The error grows like the distance to the power degree + 1.
         stretch = (_TRUSTED_ERROR / max(fixed_point.misfit, _LEAST_MISFIT)) ** (1 / (degree + 1))
         fixed_point.forecast.trust = _trust(
@@ -130,7 +130,9 @@ def _iteration(plan: Plan, limits: _Limits) -> _core.IterationOptions:
 
 def _integration(plan: Plan) -> _core.Integration:
     shocks = plan.domain.model.shocks
-    if plan.logarithmic and not plan.basis.interpolates and plan.options.integration is None:
+    if plan.options.integration is None and not plan.basis.can_precompute(
+        logarithmic=plan.logarithmic
+    ):
         return _core.Integration(
             precomputed=False, rule=accurate_rule(shocks.root.shape[1], quick=True)
         )
