@@ -154,6 +154,17 @@ def test_the_report_lists_each_degree_and_marks_the_one_returned():
     assert repr(report) == str(report)
 
 
+def test_the_report_says_where_values_stopped_being_finite():
+    grid = eo.grids.Tensor(4, bounds={"k": (-2.0, 2.0)})
+    m = eo.Model()
+    k, c = m.state("k", 0.2), m.control("c", 0.4, positive=True)
+    m.maximize(eo.log(c), discount=0.96)
+    m.equation(c + k.next == k**0.36, name="budget")
+    with pytest.raises(eo.ConvergenceError) as caught:
+        eo.solve(m, degree=2, grid=grid)
+    assert '1: at k=-2, equation "budget" is not finite' in caught.value.report()
+
+
 def test_the_report_gives_the_range_that_was_solved_on():
     grid = eo.grids.Tensor(6, bounds={"k": (0.5, 1.5)})
     (entry,) = eo.solve(eo.models.growth(), degree=4, grid=grid).report().attempts
@@ -167,7 +178,7 @@ def test_a_failure_reports_all_that_was_tried_and_keeps_it_when_pickled(example)
     report = caught.value.report()
     assert {"first try", "smaller shocks", "leave out tails"} <= {a.reason for a in report.attempts}
     assert report.attempts[0].outcome != "converged"
-    assert report.attempts[0].note in report
+    assert all(f"{n}: {a.note}" in report for n, a in enumerate(report.attempts, 1) if a.note)
     assert not any(entry.chosen for entry in report.attempts)
     assert pickle.loads(pickle.dumps(caught.value)).report() == report
 
@@ -183,8 +194,16 @@ def test_a_limit_on_iterations_is_one_attempt(method):
 def test_an_equilibrium_reports_each_price_that_it_tried():
     result = eo.equilibrium(eo.models.huggett(points=50))
     attempts = result.solution.report().attempts
-    assert attempts[1].reason == "q = 4"  # the top of the bracket
-    assert [entry.reason for entry in attempts if entry.chosen] == [f"q = {result.prices['q']:.7g}"]
+    assert attempts[1].reason.startswith("q = 4, excess -")  # the top of the bracket: all borrow
+    reasons = [entry.reason for entry in attempts if entry.chosen]
+    assert reasons == [f"q = {result.prices['q']:.7g}, excess {result.excess:.2g}"]
+
+
+@pytest.mark.parametrize("method", ["auto", "euler-qk"])
+def test_a_household_reports_the_given_knots_and_the_iteration_that_it_returns(method):
+    solution = eo.solve(eo.models.aiyagari().household, method, basis=eo.bases.Cubic(40))
+    (entry,) = (entry for entry in solution.report().attempts if entry.chosen)
+    assert (entry.reason, entry.iterations) == ("given basis", solution.iterations)
 
 
 def test_the_report_is_saved_and_pickled_with_its_solution(growth, tmp_path):

@@ -104,7 +104,7 @@ class Domain:
             own = rows[:, column]
             ends = own[[own.argmin(), own.argmax()]]
             low, high = (np.exp(ends) if layout.in_logs[column] else ends).tolist()
-            parts.append(f"{layout.state_labels[column]} {low:.3g} to {high:.3g}")
+            parts.append(f"{layout.state_labels[column]} {low:.4g} to {high:.4g}")
         if self.shock_scale != 1:
             parts.append(f"shocks at {self.shock_scale:.0%}")
         if math.isfinite(self.limit):

@@ -113,8 +113,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (eo.Error, OSError, MemoryError) as error:
         data: dict[str, Any] = {"error": str(error), "kind": type(error).__name__}
-        if isinstance(error, eo.ConvergenceError) and getattr(options, "verbose", False):
-            data |= commands.show_attempts(error.report())
+        if getattr(options, "verbose", False):
+            tried = isinstance(error, eo.ConvergenceError) and error.report()
+            data |= commands.show_attempts(tried) if tried else {"attempts": []}
         print(f"error: {error or 'out of memory'}", file=sys.stderr)
         if options.json:
             print(json.dumps(commands.plain(data | {"warnings": messages})))

@@ -138,6 +138,7 @@ class _Auction:
         self.quantities = self.savers.candidate.solved.quantities(self.at, request.context)
         left, right = (self.fields[name].take(self.quantities) for name in SIDES)
         self.gap = float(self.weights @ (left - right))
+        request.log.amend(self.savers.candidate.entry, reason=f"{reason}, excess {self.gap:.2g}")
         return self.gap / max(float(self.weights @ (np.abs(left) + np.abs(right))), 1e-300)
 
     def clear(self, points: int, *, simulated: bool) -> None:

@@ -46,10 +46,9 @@ def solve_household(request: Request, model: CalibratedModel) -> tuple[Candidate
         grids = [asset_grid(limit, savers.grid[-1], count) for count in own]
     else:
         grids = [_given_grid(knots, limit)]
+    reason = "larger basis" if knots is None else "given basis"
     for grid in grids:
-        savers = solve_on_grid(
-            request, model, grid, savers, "larger basis" if savers else "first try"
-        )
+        savers = solve_on_grid(request, model, grid, savers, reason if savers else "first try")
         candidate = measure(request, savers.finished(), settled=False)
         if is_accurate(candidate, options):
             break

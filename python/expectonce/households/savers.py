@@ -147,7 +147,7 @@ def solve_on_grid(
         first_order=None,
         placement=basis.placement(rows, region),
         reason=reason,
-        domain=f"box, {model.layout.state_labels[0]} {grid[0]:.3g} to {grid[-1]:.3g}",
+        domain=f"box, {model.layout.state_labels[0]} {grid[0]:.4g} to {grid[-1]:.4g}",
         start="earlier" if earlier else "dissaving",
     )
     method = request.options.method

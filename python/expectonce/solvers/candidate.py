@@ -65,7 +65,7 @@ def conclude(
     entry = Entry(given.reason, given.domain, label, given.start, len(history), 0.0, outcome.value)
     if outcome is not Outcome.CONVERGED:
         problem, cure = _diagnosis(request, given, fixed_point, outcome)
-        request.log.add(entry._replace(note=problem))
+        request.log.add(entry._replace(note=problem if outcome is Outcome.NOT_FINITE else ""))
         last = given.model.core.quantities(fixed_point.at_points, request.context)
         raise ConvergenceError(
             f"{subject} did not converge: {problem}. {cure}",

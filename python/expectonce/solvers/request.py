@@ -47,6 +47,10 @@ class Log:
         entry = self.entries[number]
         self.entries[number] = entry._replace(seconds=entry.seconds + self._lap(), **changes)
 
+    def remark(self, number: int, note: str) -> None:
+        earlier = self.entries[number].note
+        self.amend(number, note=f"{earlier}; {note}" if earlier else note)
+
 
 @dataclass(frozen=True, eq=False)
 class Request:

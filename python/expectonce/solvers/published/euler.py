@@ -118,4 +118,4 @@ def _with_exact_constraints(setup: Setup, candidate: Candidate) -> Candidate:
         problem, logarithmic=setup.basis.interpolates, context=setup.request.context
     )
     exact = setup.because("exact constraints").conclude(step)
-    return replace(exact, fixed_point=candidate.fixed_point)
+    return replace(exact, fixed_point=candidate.fixed_point, entry=candidate.entry)

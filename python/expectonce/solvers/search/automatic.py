@@ -41,7 +41,7 @@ def solve_automatically(
         chosen = _given_degree(request, plan)
     else:
         chosen = _to_accuracy(request, plan)
-    _require_sound_tails(chosen)
+    _require_sound_tails(request, chosen)
     return chosen.candidate
 
 
@@ -60,7 +60,7 @@ def _given_interpolation(request: Request, plan: Plan) -> Attempt:
         options = replace(plan.options, basis=None, integration=None)
         scout = by_any_means(request, plan.then(Reason.SCOUT, basis=rough, options=options))
         if scout.converged:
-            onward = refinement.onward([scout], Reason.OTHER_BASIS)
+            onward = refinement.onward([scout], Reason.GIVEN_BASIS)
             plan = replace(onward, basis=plan.basis, options=plan.options)
     attempts = _growing_knots(request, plan)
     return refinement.best(attempts) or attempts[0]
@@ -114,13 +114,19 @@ def _measured_on_ergodic_set(request: Request, plan: Plan) -> Attempt:
 
 
 def _or_in_logs(request: Request, plain: Attempt, in_logs: Plan | None) -> Attempt:
-    return refinement.better_of(plain, on_ergodic_set(request, in_logs)) if in_logs else plain
+    if in_logs is None or not (other := on_ergodic_set(request, in_logs)).converged:
+        return plain
+    if refinement.gains_from_logs(plain, other):
+        return other
+    request.log.remark(other.candidate.entry, "not kept, as logarithms did not fit clearly better")
+    return plain
 
 
-def _require_sound_tails(chosen: Attempt) -> None:
+def _require_sound_tails(request: Request, chosen: Attempt) -> None:
     candidate, options = chosen.candidate, chosen.plan.options
     poor = (candidate.error or 0) > max(_POOR_WITHOUT_TAILS, options.accuracy)
     if candidate.escapes or (candidate.trimmed and poor):
+        request.log.remark(candidate.entry, "the best attempt, refused for failing in the tails")
         own = options.degree or options.grid or options.regression
         advice = "Leave degree, basis and grid to their defaults if you can. " if own else ""
         raise ConvergenceError(

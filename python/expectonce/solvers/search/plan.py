@@ -33,6 +33,7 @@ class Reason(enum.Enum):
     LARGER_SHOCKS = "larger shocks"
     NO_TAILS = "leave out tails"
     LARGER_BASIS = "larger basis"
+    GIVEN_BASIS = "given basis"
     OTHER_BASIS = "other basis"
 
 

@@ -68,9 +68,8 @@ def in_logs(attempt: Attempt) -> Plan | None:
     )
 
 
-def better_of(plain: Attempt, logarithmic: Attempt) -> Attempt:
-    gains = logarithmic.converged and misfit(logarithmic) < _GAIN_FROM_LOGS * misfit(plain)
-    return logarithmic if gains else plain
+def gains_from_logs(plain: Attempt, logarithmic: Attempt) -> bool:
+    return misfit(logarithmic) < _GAIN_FROM_LOGS * misfit(plain)
 
 
 def is_worth_measuring(attempt: Attempt) -> bool:

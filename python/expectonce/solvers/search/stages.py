@@ -61,7 +61,7 @@ def by_any_means(request: Request, plan: Plan) -> Attempt:
     if reached == 1:
         if not plan.basis.is_fixed:
             return steps[-1]
-        last = solve(steps[-1].then(Reason.LARGER_BASIS, basis=plan.basis))
+        last = solve(steps[-1].then(Reason.GIVEN_BASIS, basis=plan.basis))
     if (last := without_tails(request, last)).converged:
         return last
     return _too_large(direct, reached) if 0 < reached < 1 else direct
@@ -85,6 +85,6 @@ def measured(request: Request, done: Attempt) -> Attempt:
     """With the error of its candidate, if it has one."""
     if not done.converged or done.candidate.error is not None:
         return done
-    # Otherwise `on_ergodic_set` has found the region to be the ergodic set, or it has no shocks.
+    # Without a grid or knots, an unmeasured region is one that was found to be the ergodic set.
     settled = done.plan.domain.grid is None and not done.plan.basis.interpolates
     return replace(done, result=measure(request, done.candidate, settled=settled))
