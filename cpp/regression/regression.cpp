@@ -84,13 +84,14 @@ class Householder {
     taus_.resize(steps);
     for (Index start = 0; start < steps; start += kPanel) {
       const Index width = std::min(kPanel, steps - start), rest = packed_.cols() - start - width;
-      Eigen::Ref<Matrix> panel = packed_.block(start, start, packed_.rows() - start, width);
-      factor_panel(panel, start);
+      factor_panel(start, start + width);
       constexpr Index kColumns = 128;
       parallel_for(context, (rest + kColumns - 1) / kColumns,
-                   4.0 * static_cast<double>(panel.size() * rest), [&](Index task, const Thread&) {
+                   4.0 * static_cast<double>((packed_.rows() - start) * width * rest),
+                   [&](Index task, const Thread&) {
                      const Index count = std::min(kColumns, rest - task * kColumns);
-                     reflect(start, packed_.middleCols(start + width + task * kColumns, count));
+                     reflect(start, width,
+                             packed_.middleCols(start + width + task * kColumns, count));
                    });
     }
   }
@@ -99,21 +100,28 @@ class Householder {
 
   // The leading rows of Q' values.
   Matrix rotate(Matrix values) const {
-    for (Index start = 0; start < taus_.size(); start += kPanel) reflect(start, values);
+    for (Index start = 0; start < taus_.size(); start += kPanel) {
+      reflect(start, std::min(kPanel, taus_.size() - start), values);
+    }
     return values.topRows(taus_.size());
   }
 
  private:
   static constexpr Index kPanel = 48;
+  static constexpr Index kStrip = 16;  // the fewest columns for which matrix products pay
 
   // Leaves each reflection's vector below the diagonal, without its leading one.
-  void factor_panel(Eigen::Ref<Matrix> panel, Index start) {
-    for (Index j = 0; j < panel.cols(); ++j) {
-      auto column = panel.col(j).tail(panel.rows() - j);
-      double diagonal;
-      column.makeHouseholderInPlace(taus_[start + j], diagonal);
-      column[0] = diagonal;
-      reflect_once(start + j, panel.bottomRightCorner(column.size(), panel.cols() - j - 1));
+  void factor_panel(Index begin, Index end) {
+    for (Index start = begin; start < end; start += kStrip) {
+      const Index stop = std::min(start + kStrip, end);
+      for (Index j = start; j < stop; ++j) {
+        auto column = packed_.col(j).tail(packed_.rows() - j);
+        double diagonal;
+        column.makeHouseholderInPlace(taus_[j], diagonal);
+        column[0] = diagonal;
+        reflect_once(j, packed_.block(j, j + 1, column.size(), stop - j - 1));
+      }
+      reflect(start, stop - start, packed_.middleCols(stop, end - stop));
     }
   }
 
@@ -128,11 +136,11 @@ class Householder {
     }
   }
 
-  void reflect(Index start, Eigen::Ref<Matrix> target) const {
-    const Index width = std::min(kPanel, taus_.size() - start), rows = packed_.rows() - start;
+  void reflect(Index start, Index width, Eigen::Ref<Matrix> target) const {
+    const Index rows = packed_.rows() - start;
     auto part = target.bottomRows(rows);
     const auto vectors = packed_.block(start, start, rows, width);
-    if (target.cols() >= 16) {
+    if (target.cols() >= kStrip) {
       // The reflections together are I - V T V', where T^-1 is the strict upper triangle of V'V
       // with 1 / tau on the diagonal (Puglisi 1992).
       const Matrix v = vectors.triangularView<Eigen::UnitLower>();
