@@ -49,7 +49,7 @@ def _members(owner):
         operator = name.endswith("__") and inspect.isfunction(member) and _is_ours(member)
         if operator and name not in ("__init__", "__post_init__", "__reduce__", "__getstate__"):
             found[name] = None
-        elif not name.startswith("_"):
+        elif not name.startswith("_") and name != "add_note":  # which Python 3.10 lacks
             found[name] = signature(member) if callable(member) and _is_ours(member) else None
     return found
 
