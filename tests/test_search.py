@@ -191,6 +191,14 @@ def test_a_limit_on_iterations_is_one_attempt(method):
     assert (entry.iterations, entry.outcome) == (2, "ran out of iterations")
 
 
+@pytest.mark.parametrize("method", ["auto", "euler-qk"])
+def test_a_degree_that_the_grid_cannot_carry_is_reported(method):
+    with pytest.warns(eo.AccuracyWarning):
+        solution = eo.solve(eo.models.growth(), method, accuracy=1e-12, grid=eo.grids.Tensor(3))
+    last = solution.report().attempts[-1]  # Degree 3 has 10 terms, for 9 points.
+    assert (last.basis, last.outcome, solution.degree) == ("degree 3", "too few points", 2)
+
+
 def test_an_equilibrium_reports_each_price_that_it_tried():
     result = eo.equilibrium(eo.models.huggett(points=50))
     attempts = result.solution.report().attempts

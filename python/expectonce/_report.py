@@ -9,6 +9,27 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 
+class Reason(enum.Enum):
+    """Why an attempt was made. The value is the report's wording."""
+
+    FIRST = "first try"
+    SCOUT = "find the ergodic set"
+    NO_PRECONDITIONER = "no preconditioner"
+    MOVED = "ergodic set moved"
+    AFRESH = "start afresh"
+    LOGARITHMS = "fit logarithms"
+    SMALLER_SHOCKS = "smaller shocks"
+    LARGER_SHOCKS = "larger shocks"
+    NO_TAILS = "leave out tails"
+    LARGER_BASIS = "larger basis"
+    GIVEN_BASIS = "given basis"
+    OTHER_BASIS = "other basis"
+    WIDER_GRID = "wider grid"
+    MORE_DAMPING = "more damping"
+    ACCELERATION = "acceleration"
+    EXACT_CONSTRAINTS = "exact constraints"
+
+
 class Outcome(enum.Enum):
     """How an attempt ended. The value is its message."""
 

@@ -170,9 +170,7 @@ class Domain:
 
     def rows(self, points: Array) -> Array:
         """Full states for points in the region's columns."""
-        rows = np.tile(self.model.reference_row, (len(points), 1))
-        rows[:, self.columns] = points
-        return rows
+        return self.model.rows(self.columns, points)
 
     def levels(self, rows: Array) -> Array:
         return self.model.layout.levels(rows)[:, self.columns]

@@ -101,6 +101,12 @@ class CalibratedModel:
     def has_kinks(self) -> bool:
         return bool(self.layout.constraints) or self.program.system.has_kinks
 
+    def rows(self, columns: list[int], points: Array) -> Array:
+        """Full states with ``points`` in these columns, and the reference in the others."""
+        rows = np.tile(self.reference_row, (len(points), 1))
+        rows[:, columns] = points
+        return rows
+
     def with_program(self, program: Program) -> CalibratedModel:
         return replace(self, program=program)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Array, finite_array, increasing, whole_number
 from .._errors import ModelError
+from .._report import Reason
 from ..compiler.calibrated import CalibratedModel
 from ..solvers.candidate import Candidate
 from ..solvers.measure import is_accurate, measure
@@ -46,9 +47,11 @@ def solve_household(request: Request, model: CalibratedModel) -> tuple[Candidate
         grids = [asset_grid(limit, savers.grid[-1], count) for count in own]
     else:
         grids = [_given_grid(knots, limit)]
-    reason = "larger basis" if knots is None else "given basis"
+    reason = Reason.LARGER_BASIS.value if knots is None else Reason.GIVEN_BASIS.value
     for grid in grids:
-        savers = solve_on_grid(request, model, grid, savers, reason if savers else "first try")
+        savers = solve_on_grid(
+            request, model, grid, savers, reason if savers else Reason.FIRST.value
+        )
         candidate = measure(request, savers.finished(), settled=False)
         if is_accurate(candidate, options):
             break
@@ -58,11 +61,11 @@ def solve_household(request: Request, model: CalibratedModel) -> tuple[Candidate
 
 def _scout(request: Request, model: CalibratedModel, limit: float) -> Savers:
     grid = asset_grid(limit, first_top(request, model), _SCOUT_KNOTS)
-    savers = solve_on_grid(request, model, grid, None, "find the ergodic set")
+    savers = solve_on_grid(request, model, grid, None, Reason.SCOUT.value)
     for _ in range(_MOST_WIDENINGS):
         if savers.mass_at_top > _NEGLIGIBLE_MASS:
             grid = asset_grid(limit, limit + _WIDENING * (savers.grid[-1] - limit), _SCOUT_KNOTS)
-            savers = solve_on_grid(request, model, grid, None, "wider grid")
+            savers = solve_on_grid(request, model, grid, None, Reason.WIDER_GRID.value)
     return savers
 
 

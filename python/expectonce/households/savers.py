@@ -12,6 +12,7 @@ from .. import _core
 from .._checks import Array
 from .._errors import ConvergenceError, ModelError
 from .._machine import require_memory
+from .._report import Reason
 from ..approximation.grids import Tensor
 from ..approximation.integration import GaussHermite, Precomputed
 from ..approximation.region import Region
@@ -130,8 +131,7 @@ def solve_on_grid(
     request.progress.stage = f"{len(grid)} asset points"
     knots = np.log(grid) if model.program.in_logs[0] else grid
     basis = PlacedSpline(_core.Spline([0], [knots], cubic=spline.cubic if spline else True))
-    rows = np.tile(model.reference_row, (len(grid), 1))
-    rows[:, 0] = knots
+    rows = model.rows([0], knots[:, None])
     states = model.core.for_each_regime(rows)
     if earlier is None:
         choices = _first_choices(request, model, states, grid)
@@ -184,7 +184,7 @@ def _by_endogenous_grid(
         return iterate(given, precondition=False)
     with contextlib.suppress(ConvergenceError):
         return iterate(given, precondition=True)
-    return iterate(given._replace(reason="no preconditioner"), precondition=False)
+    return iterate(given._replace(reason=Reason.NO_PRECONDITIONER.value), precondition=False)
 
 
 def _first_choices(request: Request, model: CalibratedModel, states: Array, grid: Array) -> Array:

@@ -70,9 +70,7 @@ def _basis_and_points(solved: SolvedModel, region: Region) -> tuple[_core.Basis,
     model, own = solved.model, solved.forecast.basis if solved.forecast else None
     if own and region is solved.region and (smooth := own.for_values()):
         basis, knots = smooth
-        points = np.tile(model.reference_row, (len(knots), 1))
-        points[:, basis.columns] = knots
-        return basis, points
+        return basis, model.rows(basis.columns, knots)
     # A value needs a higher degree than its slope, which is what the solution fits.
     dimensions, degree = len(region.columns), own.degree if own and own.degree else 1
     affordable = [d for d in (degree + 1, degree + 2, 4) if math.comb(dimensions + d, d) <= 1000]

@@ -1,4 +1,4 @@
-"""The end of one iteration: a candidate for the solution, or an error that says why not."""
+"""The end of one attempt: a candidate for the solution, or an error that says why not."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ import numpy as np
 from .. import _core
 from .._checks import Array
 from .._errors import ConvergenceError
-from .._report import Entry, Outcome, Summary
-from ..approximation.basis import Approximation, Placement
+from .._report import Entry, Outcome, Reason, Summary
+from ..approximation.basis import Approximation, BasisChoice, Placement
+from ..approximation.domain import Domain, TooFewPointsError
 from ..approximation.polynomials import plane_through
 from ..approximation.solved import EXACT, SolvedModel
 from ..compiler.calibrated import CalibratedModel
@@ -20,6 +21,7 @@ from ..compiler.explain import explain_not_finite
 from ..model import access
 from ..results.solution import Solution
 from .request import Request
+from .starts import Start
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,24 @@ class Circumstances(NamedTuple):
     reason: str
     domain: str
     start: str
+
+
+def place(
+    request: Request,
+    basis: BasisChoice,
+    domain: Domain,
+    *,
+    dense: bool,
+    reason: Reason,
+    start: Start,
+) -> Placement:
+    """An attempt whose grid cannot carry the basis ends here, and is logged."""
+    try:
+        return basis.place(domain, dense=dense)
+    except TooFewPointsError:
+        words = (reason.value, domain.describe(None), basis.label(), start.label())
+        request.log.add(Entry(*words, 0, 0.0, Outcome.TOO_FEW_POINTS.value))
+        raise
 
 
 def conclude(

@@ -10,13 +10,13 @@ import numpy as np
 
 from ... import _core
 from ..._errors import ConvergenceError, ModelError
+from ..._report import Reason
 from ...approximation.basis import Scaling, choose
 from ...approximation.domain import Domain, TooFewPointsError
 from ...approximation.grids import path_length
-from ...approximation.region import Region
 from ...approximation.regression import OLS
 from ...compiler.forms import NotApplicable
-from ..candidate import Candidate, Circumstances
+from ..candidate import Candidate, Circumstances, place
 from ..measure import is_accurate, measure
 from ..options import Options
 from ..request import Request
@@ -46,14 +46,14 @@ def solve_as_published(
     if not has_fixed_basis(options):
         return _growing_degree(runner, start)
     if method.warm_up is None:
-        candidate = runner.run(method.iterate, options.degree, start, "first try")
+        candidate = runner.run(method.iterate, options.degree, start, Reason.FIRST)
     else:
         degree, own = options.degree or _USUAL_DEGREE, options.basis_choice
         first = degree if own and own.has_listed_terms else 1
-        candidate = runner.run(method.warm_up, first, start, "first try")
+        candidate = runner.run(method.warm_up, first, start, Reason.FIRST)
         if degree > first:
             candidate = runner.run(
-                method.iterate, degree, start.after(candidate.solved), "larger basis"
+                method.iterate, degree, start.after(candidate.solved), Reason.LARGER_BASIS
             )
     return measure(request, candidate, settled=True)
 
@@ -94,7 +94,7 @@ def _growing_degree(runner: _Runner, start: Start) -> Candidate:
             break
         try:
             candidate = runner.run(
-                runner.method.iterate, degree, start, "larger basis" if found else "first try"
+                runner.method.iterate, degree, start, Reason.LARGER_BASIS if found else Reason.FIRST
             )
         except (ConvergenceError, TooFewPointsError):
             if not found:
@@ -115,7 +115,9 @@ class _Runner:
     domain: Domain
     first_order: _core.FirstOrder
 
-    def run(self, iterate: Iteration, degree: int | None, start: Start, reason: str) -> Candidate:
+    def run(
+        self, iterate: Iteration, degree: int | None, start: Start, reason: Reason
+    ) -> Candidate:
         """A paper's damping suits the paper's model. Where it diverges on another, and the user
         has not chosen, the same fixed point is sought with more damping and then acceleration."""
         setup, options = self._setup(degree, start, reason), self.request.options
@@ -130,14 +132,14 @@ class _Runner:
                 damping=own.damping / _GENTLER, tolerance=own.tolerance / _GENTLER
             )
             for why, settings in (
-                ("more damping", gentler),
-                ("acceleration", gentler._replace(acceleration="anderson")),
+                (Reason.MORE_DAMPING, gentler),
+                (Reason.ACCELERATION, gentler._replace(acceleration="anderson")),
             ):
                 with contextlib.suppress(ConvergenceError):
                     return iterate(replace(setup.because(why), settings=settings))
             raise
 
-    def _setup(self, degree: int | None, start: Start, reason: str) -> Setup:
+    def _setup(self, degree: int | None, start: Start, reason: Reason) -> Setup:
         request, method, model = self.request, self.method, self.domain.model
         options, settings = request.options, method.settings(self.domain, degree)
         request.log.start_clock()
@@ -150,15 +152,12 @@ class _Runner:
         domain = replace(
             self.domain, grid=None if basis.interpolates else options.grid or settings.grid
         )
-        placement = basis.place(
-            domain, dense=not isinstance(options.regression or settings.regression, OLS)
-        )
+        dense = not isinstance(options.regression or settings.regression, OLS)
+        placement = place(request, basis, domain, dense=dense, reason=reason, start=start)
         stretches, realised = 0, None
         if basis.interpolates:
             knots, settings = placement.rows[:, domain.columns], settings._replace(regression=OLS())
-            placement = placement._replace(
-                region=Region.box(domain.columns, knots.min(0), knots.max(0))
-            )
+            placement = placement._replace(region=domain.box_around(knots))
         elif (periods := path_length(domain.grid)) and method.simulates_again:
             if model.shocks.regimes > 1:
                 raise ModelError(
@@ -172,7 +171,7 @@ class _Runner:
         where = domain.describe(placement.rows, at_knots=basis.interpolates)
         return Setup(
             request,
-            Circumstances(model, self.first_order, placement, reason, where, start.label()),
+            Circumstances(model, self.first_order, placement, reason.value, where, start.label()),
             settings,
             start.decisions(model, model.core.for_each_regime(placement.rows), request.context),
             stretches,

@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import _core
 from ..._checks import Array
+from ..._report import Reason
 from ...compiler.calibrated import CalibratedModel
 from ...compiler.forms import NotApplicable, integrand_form, rule_states, state_form
 from ..candidate import Candidate
@@ -117,5 +118,5 @@ def _with_exact_constraints(setup: Setup, candidate: Candidate) -> Candidate:
     step = _core.solve_by_engine(
         problem, logarithmic=setup.basis.interpolates, context=setup.request.context
     )
-    exact = setup.because("exact constraints").conclude(step)
+    exact = setup.because(Reason.EXACT_CONSTRAINTS).conclude(step)
     return replace(exact, fixed_point=candidate.fixed_point, entry=candidate.entry)

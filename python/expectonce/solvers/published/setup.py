@@ -10,6 +10,7 @@ from ... import _core
 from ..._checks import Array
 from ..._errors import ModelError
 from ..._machine import require_memory
+from ..._report import Reason
 from ...approximation.integration import MonteCarlo, Precomputed, standard_nodes
 from ...approximation.regression import OLS, NonlinearLeastSquares, core_regression
 from ...compiler.calibrated import CalibratedModel
@@ -44,8 +45,8 @@ class Setup:
     def guide(self) -> _core.Guide:
         return self.model.guide(self.given.first_order)
 
-    def because(self, reason: str) -> Setup:
-        return replace(self, given=self.given._replace(reason=reason))
+    def because(self, reason: Reason) -> Setup:
+        return replace(self, given=self.given._replace(reason=reason.value))
 
     def problem(
         self,

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 from ... import _core
 from ..._errors import ConvergenceError, ModelError
-from ..._report import Entry, Outcome
 from ...approximation.basis import Placement
 from ...approximation.domain import TooFewPointsError
 from ...approximation.integration import Precomputed, accurate_rule
 from ...approximation.regression import NonlinearLeastSquares, core_regression
-from ..candidate import Candidate, Circumstances, conclude
+from ..candidate import Candidate, Circumstances, conclude, place
 from ..request import Request
 from .plan import Attempt, Plan
 
@@ -50,20 +49,14 @@ def attempt(request: Request, plan: Plan) -> Attempt:
         raise ModelError(
             'NonlinearLeastSquares fits a rule for the states; use it with method="pea" or "gssa".'
         )
+    dense = plan.options.regression is not None
     try:
-        placement = plan.basis.place(plan.domain, dense=plan.options.regression is not None)
-        return Attempt(plan, _iterate(request, plan, placement))
-    except ConvergenceError as failure:
-        return Attempt(plan, failure.with_traceback(None))
-    except TooFewPointsError as failure:
-        words = (
-            plan.reason.value,
-            plan.domain.describe(None),
-            plan.basis.label(),
-            plan.start.label(),
+        placement = place(
+            request, plan.basis, plan.domain, dense=dense, reason=plan.reason, start=plan.start
         )
-        request.log.add(Entry(*words, 0, 0.0, Outcome.TOO_FEW_POINTS.value))
-        return Attempt(plan, failure)
+        return Attempt(plan, _iterate(request, plan, placement))
+    except (ConvergenceError, TooFewPointsError) as failure:
+        return Attempt(plan, failure.with_traceback(None))
 
 
 def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:

@@ -7,6 +7,7 @@ from functools import partial
 
 from ... import _core
 from ..._errors import ConvergenceError
+from ..._report import Reason
 from ...approximation.basis import BasisChoice, choose
 from ...approximation.domain import Domain
 from ...approximation.families import Hermite
@@ -16,7 +17,7 @@ from ..measure import is_accurate
 from ..request import Request
 from ..starts import Start
 from . import refinement
-from .plan import Attempt, Plan, Reason, pursue, successes
+from .plan import Attempt, Plan, pursue, successes
 from .stages import by_any_means, measured, on_ergodic_set, without_tails
 
 _POLYNOMIALS = Hermite(logs=True)

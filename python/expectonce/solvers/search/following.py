@@ -8,8 +8,9 @@ import numpy as np
 
 from ... import _core
 from ..._checks import Array
+from ..._report import Reason
 from ...approximation.domain import Domain
-from .plan import Attempt, Plan, Reason
+from .plan import Attempt, Plan
 
 _MOST_MOVES = 8  # a set that has not settled by then is wandering
 _LEAST_SOLVED_SHARE = 0.25  # of the simulated states, for the survivors to stand for the set

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import enum
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ... import _core
 from ..._errors import ConvergenceError
+from ..._report import Reason
 from ...approximation.basis import BasisChoice
 from ...approximation.domain import Domain, TooFewPointsError
 from ...approximation.integration import Precomputed
@@ -18,23 +18,6 @@ from ..starts import Start
 
 # The logarithm of an integrand needs quadrature, whose cost grows with the number of shocks.
 _MOST_SHOCKS_IN_LOGS = 20
-
-
-class Reason(enum.Enum):
-    """Why a plan was made. The value is the report's wording."""
-
-    FIRST = "first try"
-    SCOUT = "find the ergodic set"
-    NO_PRECONDITIONER = "no preconditioner"
-    MOVED = "ergodic set moved"
-    AFRESH = "start afresh"
-    LOGARITHMS = "fit logarithms"
-    SMALLER_SHOCKS = "smaller shocks"
-    LARGER_SHOCKS = "larger shocks"
-    NO_TAILS = "leave out tails"
-    LARGER_BASIS = "larger basis"
-    GIVEN_BASIS = "given basis"
-    OTHER_BASIS = "other basis"
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..._errors import ConvergenceError
-from .plan import Attempt, Plan, Reason, successes
+from ..._report import Reason
+from .plan import Attempt, Plan, successes
 
 # How far into the tails the points reach, in the order tried; see `Domain.limit`.
 _LIMITS = (1.5, 1.0)

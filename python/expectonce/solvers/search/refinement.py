@@ -6,9 +6,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..._report import Reason
 from ...approximation.domain import TooFewPointsError
 from ..measure import is_accurate
-from .plan import Attempt, Plan, Reason, successes
+from .plan import Attempt, Plan, successes
 
 # A degree is a setback if it fails, or leaves more than this share of the least error so far.
 _CLEAR_GAIN = 0.8

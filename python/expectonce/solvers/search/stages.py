@@ -7,11 +7,12 @@ from dataclasses import replace
 from functools import partial
 
 from ..._errors import ConvergenceError
+from ..._report import Reason
 from ..measure import measure, measure_at, simulate
 from ..request import Request
 from .attempt import attempt
 from .following import follow_ergodic_set, may_have_moved
-from .plan import Attempt, Plan, Reason, pursue, successes
+from .plan import Attempt, Plan, pursue, successes
 from .recovery import drop_preconditioner, grow_shocks, restart, sound_steps, trim_tails
 
 
