@@ -106,8 +106,8 @@ def rewritten(tmp_path, change):
 
 
 def test_a_newer_file_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(eo.Error, match=r"format 2.*Upgrade"):
-        eo.load(rewritten(tmp_path, lambda header, _: header.update(format=2)))
+    with pytest.raises(eo.Error, match=r"format 3.*Upgrade"):
+        eo.load(rewritten(tmp_path, lambda header, _: header.update(format=3)))
 
 
 @pytest.mark.parametrize("length", [0, 3, 500, -1, -100])

@@ -15,6 +15,24 @@ Matrix Basis::own_rows(const Matrix& root) const {
   return root(columns_, Eigen::indexing::all);
 }
 
+void Basis::add_stencils(const Lanes& states, int count, Stencils& to, Scratch& scratch) const {
+  Lanes own = states, terms(kLanes, size());
+  own.rightCols(1).setZero();
+  evaluate(own, count, Matrix::Identity(size(), size()), terms, scratch);
+  for (int lane = 0; lane < count; ++lane) {
+    for (int term = 0; term < size(); ++term) {
+      to.terms.push_back(term);
+      to.weights.push_back(static_cast<float>(terms(lane, term)));
+    }
+    to.ends.push_back(static_cast<int>(to.terms.size()));
+  }
+}
+
+Matrix Basis::at_points(const Matrix& coefficients) const {
+  require(interpolates(), "this basis has no points of its own");
+  return coefficients;
+}
+
 SparseMatrix Basis::derivative(int) const {
   throw std::invalid_argument("this basis does not hold its own derivatives");
 }

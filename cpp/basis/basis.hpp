@@ -10,6 +10,16 @@
 
 namespace expectonce {
 
+// For each of some states, the terms that count there and their weights.
+struct Stencils {
+  Indices ends;  // of each state's entries
+  Indices terms;
+  std::vector<float> weights;
+};
+
+// Fills in the rows of a table of values at a basis's points that are not known, from the others.
+using Completion = std::function<void(Eigen::Ref<Matrix> values)>;
+
 // A basis reads some columns of a state whose last column numbers the Markov chain's state.
 // For m functions and J states of the chain, coefficients have J groups of m columns.
 class Basis {
@@ -37,6 +47,16 @@ class Basis {
 
   virtual void evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
                         Scratch& scratch) const = 0;
+
+  // Adds the first `count` states' stencils. They need only be near the truth where `evaluate` is
+  // not linear in the coefficients.
+  virtual void add_stencils(const Lanes& states, int count, Stencils& to, Scratch& scratch) const;
+
+  virtual bool has_points() const { return interpolates(); }
+  // For a basis with points of its own: the function's values there.
+  virtual Matrix at_points(const Matrix& coefficients) const;
+  // Likewise; any other basis gives none. The basis must outlive it.
+  virtual Completion completion(const std::vector<bool>&) const { return {}; }
 
   // What turns values at points into coefficients. With no `regression`, the basis chooses how.
   // The basis and `context` must outlive it.

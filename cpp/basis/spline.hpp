@@ -25,6 +25,11 @@ class Spline final : public Basis {
   void evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
                 Scratch& scratch) const override;
 
+  // A cubic's slopes are not limited in these.
+  void add_stencils(const Lanes& states, int count, Stencils& to, Scratch& scratch) const override;
+  // By straight lines along the axes, outward from the known knots.
+  Completion completion(const std::vector<bool>& known) const override;
+
   // Takes the values at the knots as they are.
   std::unique_ptr<Fitter> fitter(std::shared_ptr<Regression> regression,
                                  const Context& context) const override;
@@ -35,12 +40,13 @@ class Spline final : public Basis {
                            const Context& context) const override;
 
  private:
-  struct Cell;
-  Cell locate(Index dimension, double x) const;
+  struct Cells;
+  void locate(Index dimension, const double* x, int count, Cells& cells) const;
   template <int Dimension>
-  double interpolate(const Cell* cells, const double* values) const;
+  void interpolate(const Cells* all, const double* values, const Index* first, double* out) const;
 
   std::vector<Vector> knots_;
+  std::vector<Vector> inverse_widths_;  // of the intervals, with a zero at each end
   std::vector<Index> strides_;
   bool cubic_;
   Index size_ = 1;

@@ -1,4 +1,6 @@
 // The iteration, and the methods that are built on it.
+#include "../backward/backward.hpp"
+#include "../backward/value.hpp"
 #include "../households/endogenous_grid.hpp"
 #include "../households/savings_chain.hpp"
 #include "../methods/engine.hpp"
@@ -63,6 +65,29 @@ void bind_engine(py::module_& module) {
       "misfit_share"_a = 0.0, "trust"_a = Trust(), "context"_a, Unlocked());
 }
 
+void bind_backward(py::module_& module) {
+  bind_class<BackwardResult>(module, "BackwardResult")
+      .def_readonly("fixed_point", &BackwardResult::fixed_point)
+      .def_readonly("values", &BackwardResult::values)
+      .def_readonly("choices", &BackwardResult::choices)
+      .def_readonly("known", &BackwardResult::known)
+      .def_readonly("units", &BackwardResult::units)
+      .def_readonly("hessenberg", &BackwardResult::hessenberg);
+  module.def(
+      "solve_backward",
+      [](const Problem& problem, const Vector& node_weights, std::optional<Approximation> earlier,
+         bool from_last_period, int spectrum_steps, const Context& context) {
+        return solve_backward(problem, {node_weights, earlier, from_last_period, spectrum_steps},
+                              context);
+      },
+      "problem"_a, py::kw_only(), "node_weights"_a, "earlier"_a, "from_last_period"_a,
+      "spectrum_steps"_a, "context"_a, Unlocked());
+  module.def("discounted_sum", discounted_sum, "problem"_a, py::kw_only(), "node_weights"_a,
+             "outcomes"_a, "rewards"_a, "discount"_a, "context"_a, Unlocked());
+  module.def("expected_by_laws", expected_by_laws, "model"_a, py::kw_only(), "outcomes"_a,
+             "function"_a, "at"_a, "context"_a, Unlocked());
+}
+
 void bind_published(py::module_& module) {
   using ExpectationSource = EulerOptions::ExpectationSource;
   using Update = EulerOptions::Update;
@@ -112,6 +137,7 @@ void bind_households(py::module_& module) {
 void bind_methods(py::module_& module) {
   bind_iteration(module);
   bind_engine(module);
+  bind_backward(module);
   bind_published(module);
   bind_households(module);
 }

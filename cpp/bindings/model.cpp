@@ -10,15 +10,27 @@ namespace {
 std::shared_ptr<System> make_system(const Eigen::MatrixXi& nodes, const Vector& values,
                                     Indices residuals, Indices scales, Indices quantities,
                                     Index endogenous, Index states, Index parameters,
-                                    std::vector<bool> in_logs) {
+                                    std::vector<bool> in_logs,
+                                    const std::vector<std::array<int, 2>>& laws,
+                                    const std::vector<std::array<int, 4>>& limits,
+                                    const std::vector<std::array<int, 3>>& branches) {
   require(nodes.cols() == 3 && nodes.rows() == values.size(), "a graph has the wrong shape");
   std::vector<Node> list;
   for (Index i = 0; i < nodes.rows(); ++i) {
     list.push_back({static_cast<Op>(nodes(i, 0)), nodes(i, 1), nodes(i, 2), values[i]});
   }
-  return std::make_shared<System>(Program{Graph(std::move(list)), std::move(residuals),
-                                          std::move(scales), std::move(quantities), endogenous,
-                                          states, parameters, std::move(in_logs)});
+  Program program{Graph(std::move(list)),
+                  std::move(residuals),
+                  std::move(scales),
+                  std::move(quantities),
+                  endogenous,
+                  states,
+                  parameters,
+                  std::move(in_logs)};
+  for (const auto& row : laws) program.laws.push_back({row[0], row[1]});
+  for (const auto& row : limits) program.limits.push_back({row[0], row[1], row[2], row[3]});
+  for (const auto& row : branches) program.branches.push_back({row[0], row[1], row[2]});
+  return std::make_shared<System>(program);
 }
 
 void bind_local(py::module_& module) {
@@ -26,13 +38,13 @@ void bind_local(py::module_& module) {
       "find_steady_state",
       [](const System& system, const Vector& parameters, const Vector& exogenous,
          const Vector& guess, const Indices& free, const std::vector<bool>& as_ratio,
-         const Context& context) {
-        auto [choice, errors] =
-            find_steady_state(system, parameters, exogenous, guess, free, as_ratio, context);
+         const Matrix& bounds, const Context& context) {
+        auto [choice, errors] = find_steady_state(system, parameters, exogenous, guess, free,
+                                                  as_ratio, context, bounds);
         return std::pair(choice, errors);
       },
       "system"_a, py::kw_only(), "parameters"_a, "exogenous"_a, "guess"_a, "free"_a, "as_ratio"_a,
-      "context"_a, Unlocked());
+      "bounds"_a, "context"_a, Unlocked());
   bind_class<FirstOrder>(module, "FirstOrder")
       .def(py::init<Matrix, Matrix, Matrix, Matrix>(), py::kw_only(), "choice"_a, "expectation"_a,
            "slope"_a, "transition"_a)
@@ -54,7 +66,8 @@ void bind_local(py::module_& module) {
 void bind_model(py::module_& module) {
   bind_shared<System>(module, "System")
       .def(py::init(&make_system), py::kw_only(), "nodes"_a, "values"_a, "residuals"_a, "scales"_a,
-           "quantities"_a, "endogenous"_a, "states"_a, "parameters"_a, "in_logs"_a)
+           "quantities"_a, "endogenous"_a, "states"_a, "parameters"_a, "in_logs"_a, "laws"_a,
+           "limits"_a, "branches"_a)
       .def_readonly("expectations", &System::expectations)
       .def_readonly("has_kinks", &System::has_kinks)
       .def_readonly("has_nested_expectations", &System::has_nested_expectations);
@@ -92,6 +105,7 @@ void bind_model(py::module_& module) {
       .def_readonly("integrand_slopes", &CalibratedModel::integrand_slopes)
       .def("quantities", outputs_of(&System::quantities), "at"_a, "context"_a, Unlocked())
       .def("integrands", outputs_of(&System::integrands), "at"_a, "context"_a, Unlocked())
+      .def("limits", outputs_of(&System::limit_values), "at"_a, "context"_a, Unlocked())
       .def("residuals", unit_free_residuals, "at"_a, "context"_a, Unlocked())
       .def("for_each_regime", for_each_regime, "points"_a);
   bind_local(module);

@@ -1,5 +1,6 @@
 // Integration rules, bases and regressions.
 #include "../basis/region.hpp"
+#include "../basis/sparse_grid.hpp"
 #include "../basis/spline.hpp"
 #include "../regression/regression.hpp"
 #include "../support/dense.hpp"
@@ -95,6 +96,19 @@ void bind_bases(py::module_& module) {
       .def_property_readonly("knots", &Spline::knots)
       .def_property_readonly("cubic", &Spline::cubic)
       .def("points", &Spline::points);
+
+  bind_shared<SparseGrid, Basis>(module, "SparseGrid")
+      .def(py::init<Indices, Vector, Matrix, Eigen::MatrixXi>(), "columns"_a, py::kw_only(),
+           "centre"_a, "map"_a, "nodes"_a)
+      .def_property_readonly("centre", &SparseGrid::centre)
+      .def_property_readonly("map", &SparseGrid::map)
+      .def_property_readonly("nodes", &SparseGrid::nodes)
+      .def("points", &SparseGrid::points)
+      .def("magnitudes", &SparseGrid::magnitudes, "states"_a, Unlocked())
+      .def(
+          "surpluses",
+          [](const SparseGrid& grid, Matrix values) { return grid.surpluses(values, nullptr); },
+          "values"_a);
 
   bind_class<Region>(module, "Region")
       .def(py::init<Indices, Vector, Matrix>(), "columns"_a, "centre"_a, "covariance"_a)

@@ -44,6 +44,13 @@ void bind_forecasts(py::module_& module) {
 
 void bind_policy(py::module_& module) {
   bind_forecasts(module);
+  module.def(
+      "realised_integrands",
+      [](std::shared_ptr<CalibratedModel> model, const Approximation& outcomes, const Decisions& at,
+         const Decisions& later) {
+        return realised_integrands(LawForecast(model, outcomes), at, later);
+      },
+      "model"_a, py::kw_only(), "outcomes"_a, "at"_a, "later"_a, Unlocked());
   bind_class<Guide>(module, "Guide")
       .def(py::init<Matrix, Matrix>(), py::kw_only(), "response"_a, "slope"_a)
       .def_readonly("response", &Guide::response)
@@ -51,11 +58,10 @@ void bind_policy(py::module_& module) {
   bind_class<Policy>(module, "Policy")
       .def(py::init([](std::shared_ptr<CalibratedModel> model, Guide guide,
                        const Approximation* forecast, const Approximation* first_guess) {
-             const auto fitted = [&](const Approximation* a) {
-               return a ? std::make_shared<FittedForecast>(model, *a) : nullptr;
-             };
-             guide.first_guess = fitted(first_guess);
-             return Policy(model, fitted(forecast), std::move(guide));
+             if (first_guess)
+               guide.first_guess = std::make_shared<FittedForecast>(model, *first_guess);
+             return Policy(model, forecast ? forecast_from(model, *forecast) : nullptr,
+                           std::move(guide));
            }),
            "model"_a, "guide"_a, py::kw_only(), "forecast"_a = py::none(),
            "first_guess"_a = py::none())
@@ -64,8 +70,17 @@ void bind_policy(py::module_& module) {
       .def_property_readonly("regular", &Policy::regular)
       .def("__call__", &Policy::operator(), "states"_a, "tolerance"_a, "context"_a, Unlocked())
       .def("refine", &Policy::refine, "at"_a, "tolerance"_a, "context"_a, Unlocked())
-      .def("simulate", simulate, "initial"_a, "innovations"_a, "uniforms"_a, "tolerance"_a,
-           "context"_a, Unlocked())
+      .def("try_newton", &Policy::try_newton, "at"_a, "tolerance"_a, "context"_a, Unlocked())
+      .def(
+          "simulate",
+          [](const Policy& policy, const Matrix& initial, const Matrix& innovations,
+             const Vector& uniforms, double tolerance, const Context& context, Index spacing,
+             const Matrix& fence) {
+            return simulate(policy, initial, innovations, uniforms, tolerance, context,
+                            {spacing, fence});
+          },
+          "initial"_a, "innovations"_a, "uniforms"_a, "tolerance"_a, "context"_a, py::kw_only(),
+          "spacing"_a = 1, "fence"_a = Matrix(), Unlocked())
       .def(
           "integrate",
           [](const Policy& policy, const CalibratedModel& model, const Decisions& at,

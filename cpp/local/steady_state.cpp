@@ -8,9 +8,11 @@ namespace expectonce {
 
 SteadyState find_steady_state(const System& system, const Vector& parameters,
                               const Vector& exogenous, Vector x, const Indices& free,
-                              const std::vector<bool>& as_ratio, const Context& context) {
+                              const std::vector<bool>& as_ratio, const Context& context,
+                              const Matrix& bounds) {
   const Index n = system.choices;
   require(x.size() == n && length(as_ratio) == n && parameters.size() == system.parameters &&
+              (bounds.size() == 0 || has_shape(bounds, n, 2)) &&
               exogenous.size() == system.states - system.endogenous &&
               std::all_of(free.begin(), free.end(), [&](int i) { return i >= 0 && i < n; }),
           "the arguments do not match the equations");
@@ -65,6 +67,11 @@ SteadyState find_steady_state(const System& system, const Vector& parameters,
         if (system.in_logs[j]) longest = std::max(longest, std::abs(move[j]) / 1.5);
       }
       move = move.cwiseProduct(sizes) / longest;
+      // Most of the way to a bound, where a root's slope may be infinite.
+      for (Index j = 0; j < bounds.rows(); ++j) {
+        move[j] =
+            std::max(std::min(move[j], 0.99 * (x[j] - bounds(j, 0))), 0.99 * (x[j] - bounds(j, 1)));
+      }
       for (int h = 0; h <= halvings && move.allFinite(); ++h, move /= 2) {
         Vector trial = evaluate(x - move);
         if (!(weighted(trial).squaredNorm() < f.squaredNorm())) continue;

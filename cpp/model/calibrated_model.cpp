@@ -1,5 +1,7 @@
 #include "calibrated_model.hpp"
 
+#include <cmath>
+
 #include "../support/dense.hpp"
 
 namespace expectonce {
@@ -47,6 +49,20 @@ CalibratedModel::CalibratedModel(std::shared_ptr<const System> compiled,
                    : kind == Op::choice ? slopes.choice
                                         : slopes.expectation;
     part(output < s.choices ? output : output - s.choices, input) = entries[i];
+  }
+
+  const Vector powers = run(s.powers, parameters);
+  bases = powers.head(powers.size() / 2);
+  for (int i = 0; i < bases.size(); ++i) {
+    const double exponent = powers[bases.size() + i];
+    const bool whole = exponent == std::round(exponent);
+    const bool pole = whole && exponent < 0 && bases[i] > 0 && i < s.integrand_powers;
+    if (pole) poles.push_back(i);
+    if (whole && !pole) {
+      bases[i] = 0;
+    } else if (!(bases[i] > 0)) {
+      bases[i] = 1;
+    }
   }
 
   // An equation whose terms all vanish in the steady state, as in a linear model, has no unit of

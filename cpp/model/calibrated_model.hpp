@@ -25,6 +25,12 @@ struct CalibratedModel {
   Vector scales;  // of the equations, at the point of reference
   Vector floors;  // the least scale that each is ever given
   Slopes residual_slopes, integrand_slopes;
+  // For each of the system's powers, its base at the point of reference if that must stay positive;
+  // otherwise zero.
+  Vector bases;
+  // Those of the integrands' powers that are finite again beyond a pole, where no solution is
+  // meant: marginal utility at a negative consumption, when risk aversion is a whole number.
+  Indices poles;
 
   // The loading of every state on the standard normal shocks.
   Matrix state_root() const;

@@ -1,11 +1,18 @@
 #include "forecast.hpp"
 
 #include <cmath>
+#include <numeric>
 
 #include "../support/dense.hpp"
 #include "../support/elementary.hpp"
 
 namespace expectonce {
+
+Indices Forecast::inputs(const System& system) const {
+  Indices all(depends_on_choice() && outputs() > 0 ? system.endogenous : 0);
+  std::iota(all.begin(), all.end(), 0);
+  return all;
+}
 
 void Approximation::from_fit(Eigen::Ref<Matrix> values) const {
   for (Index j = 0; logarithmic && j < values.cols(); ++j) {

@@ -8,6 +8,15 @@
 
 namespace expectonce {
 
+// States with the choices and expectations there, one row each. A row whose equations could not
+// be solved has NaN choices.
+struct Decisions {
+  Matrix states, choices, expectations;
+};
+
+// For the difference by which a forecast's slope is taken at these values of a choice.
+inline Lane step_for_slope(const Lane& choice) { return 1e-7 * choice.abs().max(0.1); }
+
 class Forecast {
  public:
   // Fills `out` from a block's states and choices. Each thread needs its own.
@@ -17,6 +26,11 @@ class Forecast {
   virtual Function function() const = 0;
   virtual Index outputs() const = 0;
   virtual bool depends_on_choice() const { return true; }
+  // The choices that it may depend on: the next endogenous states, unless it says otherwise.
+  virtual Indices inputs(const System& system) const;
+  // Fills `out` with the slopes of the block's expectations, a group of columns for each input.
+  // Null if differences of `function` are as fast.
+  virtual Function slopes() const { return nullptr; }
   // About how many operations it takes at one point.
   virtual double cost() const = 0;
   // The sign of each output that never changes it; otherwise zero, or empty for all.

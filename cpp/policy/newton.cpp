@@ -10,91 +10,121 @@ namespace {
 constexpr double kNoise = 2e-11;  // a residual below this that stops falling is rounding
 
 bool moves(const CalibratedModel& model, const Forecast* forecast) {
-  return forecast && forecast->depends_on_choice() && model.system->endogenous > 0 &&
-         model.system->expectations > 0;
-}
-
-// The largest absolute entry in each lane; NaN where any is not finite.
-Lane lane_sizes(const Lanes& values) {
-  Lane size = Lane::Zero(), poison = Lane::Zero();
-  for (Index i = 0; i < values.cols(); ++i) {
-    size = size.max(values.col(i).array().abs());
-    poison += values.col(i).array();
-  }
-  return size + 0 * poison;
+  return forecast && !forecast->inputs(*model.system).empty();
 }
 
 }  // namespace
+
+MovingForecast::MovingForecast(const CalibratedModel& model, const Forecast* forecast)
+    : function_(forecast ? forecast->function() : nullptr),
+      own_slopes_(forecast ? forecast->slopes() : nullptr),
+      inputs_(forecast ? forecast->inputs(*model.system) : Indices()),
+      shifted_(Lanes::Zero(kLanes, model.system->expectations)) {}
+
+void MovingForecast::begin(Block& block) {
+  if (function_) function_(block, block.expectation);
+}
+
+void MovingForecast::update(Block& block) {
+  if (!inputs_.empty()) function_(block, block.expectation);
+}
+
+void MovingForecast::differentiate(Block& block) {
+  const Index m = shifted_.cols();
+  slopes_.resize(kLanes, m * length(inputs_));
+  if (own_slopes_ && !inputs_.empty()) return own_slopes_(block, slopes_);
+  for (Index j = 0; j < length(inputs_); ++j) {
+    auto input = block.choice.col(inputs_[j]);
+    const Lane saved = input, move = step_for_slope(saved);
+    input = saved + move;
+    function_(block, shifted_);
+    input = saved;
+    slopes_.middleCols(j * m, m) =
+        (shifted_ - block.expectation).array().colwise() * move.inverse();
+  }
+}
+
+void MovingForecast::assume(const Matrix& slope) {
+  slopes_ = slope.reshaped().transpose().replicate<kLanes, 1>();
+}
 
 NewtonSolver::NewtonSolver(const CalibratedModel& model, const Forecast* forecast,
                            const Matrix& slope)
     : model_(model),
       slope_(slope),
-      forecast_(forecast ? forecast->function() : nullptr),
-      moving_(moves(model, forecast)),
+      forecast_(model, forecast),
       size_(model.system->choices),
       interpreter_(model.system->newton.tape, model.parameters),
+      limits_(model),
+      system_(size_),
       weights_(kLanes, size_),
-      matrix_(kLanes, size_ * (size_ + 1)),
       step_(kLanes, size_) {}
 
+void NewtonSolver::begin(Block& block) {
+  limits_.prepare(block);
+  limits_.project(block.choice);
+  forecast_.begin(block);
+  interpreter_.run(block);
+}
+
 void NewtonSolver::evaluate(Block& block) {
-  if (moving_) forecast_(block, block.expectation);
+  forecast_.update(block);
   interpreter_.rerun(block);
 }
 
-// By differences, which serves every kind of forecast and is exact enough for a Newton step.
-void NewtonSolver::differentiate_forecast(Block& block) {
-  const Index k = model_.system->endogenous, m = block.expectation.cols();
-  shifted_.setZero(kLanes, m);
-  forecast_slopes_.resize(kLanes, m * k);
-  for (Index j = 0; j < k; ++j) {
-    const Lane saved = block.choice.col(j), move = 1e-7 * saved.abs().max(0.1);
-    block.choice.col(j) = saved + move;
-    forecast_(block, shifted_);
-    block.choice.col(j) = saved;
-    forecast_slopes_.middleCols(j * m, m) =
-        (shifted_ - block.expectation).array().colwise() * move.inverse();
+void NewtonSolver::weigh() {
+  for (Index i = 0; i < size_; ++i) {
+    weights_.col(i) = interpreter_.output(size_ + i).max(model_.floors[i]).inverse();
   }
 }
 
-void NewtonSolver::assemble() {
-  const System& system = *model_.system;
-  matrix_.setZero();
-  for (Index i = 0; i < size_; ++i)
-    entry(i, size_) = interpreter_.output(i) * weights_.col(i).array();
-  Index output = system.newton.first_partial();
-  for (const auto& [row, kind, input, node] : system.newton.partials) {
+void NewtonSolver::assemble(LaneSystem& system) {
+  const System::Differentiated& newton = model_.system->newton;
+  const Indices& inputs = forecast_.inputs();
+  system.clear();
+  Index output = newton.first_partial();
+  for (const auto& [row, kind, input, node] : newton.partials) {
     const Lane slope = interpreter_.output(output++) * weights_.col(row).array();
-    if (kind == Op::choice) entry(row, input) += slope;
-    for (Index j = 0; kind == Op::given && moving_ && j < system.endogenous; ++j) {
-      entry(row, j) += slope * forecast_slopes_.col(j * system.expectations + input).array();
+    if (kind == Op::choice) system.entry(row, input) += slope;
+    for (Index j = 0; kind == Op::given && j < length(inputs); ++j) {
+      system.entry(row, inputs[j]) += slope * forecast_.slope(input, j);
     }
   }
 }
 
-void NewtonSolver::eliminate(int count, const LaneSet& active) {
-  for (Index k = 0; k < size_; ++k) {
-    Lane best = Lane::Zero();
-    for (Index i = k + 1; i < size_; ++i) best = best.max(entry(i, k).abs());
-    const Lane shortfall = 0.05 * best - entry(k, k).abs();
-    for (int lane = 0; lane < count; ++lane) {
-      if (!(shortfall[lane] > 0) || !active[lane]) continue;
-      Index row = k + 1;
-      while (row + 1 < size_ && std::abs(entry(row, k)[lane]) != best[lane]) ++row;
-      for (Index j = k; j <= size_; ++j) std::swap(entry(k, j)[lane], entry(row, j)[lane]);
+// Where a step would pass a complementarity's limit, the first that it meets is made to bind.
+void NewtonSolver::find_step(const Block& block, const LaneSet& active) {
+  const auto& limits = limits_.all();
+  std::vector<std::pair<int, Index>> binding;  // lanes and limits
+  for (Index round = 0;; ++round) {
+    assemble(system_);
+    for (Index i = 0; i < size_; ++i)
+      system_.side(i) = interpreter_.output(i) * weights_.col(i).array();
+    for (const auto& [lane, i] : binding) {
+      const auto [choice, upper, node, row] = limits[i];
+      for (Index j = 0; j < size_; ++j) system_.entry(row, j)[lane] = j == choice;
+      system_.side(row)[lane] = block.choice(lane, choice) - limits_.level(i)[lane];
     }
-    entry(k, k) = entry(k, k).inverse();
-    for (Index i = k + 1; i < size_; ++i) {
-      if (entry(i, k).abs().sum() == 0) continue;  // most of a large Jacobian is zero
-      const Lane factor = entry(i, k) * entry(k, k);
-      for (Index j = k + 1; j <= size_; ++j) entry(i, j) -= factor * entry(k, j);
+    system_.solve(block.count, active);
+    for (Index i = 0; i < size_; ++i) step_.col(i) = system_.side(i);
+    if (round == length(limits)) break;
+
+    constexpr double kRounding = 1e-9, kLeast = 1e-14;  // of the room; and in a choice's units
+    Lane nearest = Lane::Constant(kInfinity), met = Lane::Constant(-1);
+    for (Index i = 0; i < length(limits); ++i) {
+      if (limits[i].equation < 0) continue;
+      const Lane room = limits_.room(i, block.choice);
+      const Lane toward = (limits[i].upper ? -1.0 : 1.0) * step_.col(limits[i].choice).array();
+      const Lane share =
+          (toward > room * (1 + kRounding) + kLeast).select(room / toward, kInfinity);
+      met = (share < nearest).select(static_cast<double>(i), met);
+      nearest = nearest.min(share);
     }
-  }
-  for (Index i = size_ - 1; i >= 0; --i) {
-    Lane sum = entry(i, size_);
-    for (Index j = i + 1; j < size_; ++j) sum -= entry(i, j) * step_.col(j).array();
-    step_.col(i) = sum * entry(i, i);
+    const auto before = binding.size();
+    for (int lane = 0; lane < block.count; ++lane) {
+      if (active[lane] && met[lane] >= 0) binding.emplace_back(lane, static_cast<Index>(met[lane]));
+    }
+    if (binding.size() == before) break;
   }
 }
 
@@ -102,26 +132,24 @@ Lane NewtonSolver::merit() const {
   Lane sum = Lane::Zero();
   for (Index i = 0; i < size_; ++i)
     sum += (interpreter_.output(i) * weights_.col(i).array()).square();
+  for (int pole : model_.poles) sum = (interpreter_.output(2 * size_ + pole) > 0).select(sum, kNaN);
   return sum;
 }
 
-LaneSet NewtonSolver::solve(Block& block, double tolerance) {
-  constexpr int kMostSteps = 60;
+LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
   constexpr double kLongestStepInLogs = 1.0;
-  if (forecast_ && !moving_) forecast_(block, block.expectation);
-  interpreter_.prepare(block);
-  evaluate(block);
+  constexpr double kShareOfRoom = 0.9;  // toward a limit at which no equation would hold
+  begin(block);
   // With many states, differences cost more than the steps that they save, until progress slows.
-  const bool costly = moving_ && slope_.cols() > 3 && !slope_.isZero(0);
-  if (costly) forecast_slopes_ = slope_.reshaped().transpose().replicate<kLanes, 1>();
-  LaneSet active = ~LaneSet() >> (kLanes - block.count), failed;
+  const bool costly =
+      slope_.cols() > 3 && length(forecast_.inputs()) == slope_.cols() && !slope_.isZero(0);
+  if (costly) forecast_.assume(slope_);
+  LaneSet active = first_lanes(block.count), failed;
   Lane last = Lane::Constant(kInfinity), earlier = Lane::Zero();
 
-  for (int iteration = 0; iteration < kMostSteps; ++iteration) {
+  for (int iteration = 0;; ++iteration) {
     if ((size_ > 20 || iteration > 8) && interrupted()) break;
-    for (Index i = 0; i < size_; ++i) {
-      weights_.col(i) = interpreter_.output(size_ + i).max(model_.floors[i]).inverse();
-    }
+    weigh();
     const Lane squares = merit(), size = squares.sqrt();
     bool slow = iteration == 0 && !costly;
     for (int lane = 0; lane < block.count; ++lane) {
@@ -135,27 +163,28 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance) {
         slow |= size[lane] > (costly ? 0.3 : 0.01) * last[lane] && size[lane] > kNoise;
       }
     }
-    if (active.none()) break;
+    if (active.none() || iteration == most_steps) break;
     last = size;
-    if (moving_ && slow) differentiate_forecast(block);
-    assemble();
-    eliminate(block.count, active);
+    if (slow) forecast_.differentiate(block);
+    find_step(block, active);
 
+    const Lane extent = lane_sizes(step_);
+    LaneSet released;
+    for (int lane = 0; lane < kLanes; ++lane) {
+      if (active[lane] && std::isfinite(extent[lane])) continue;
+      step_.row(lane).setZero();
+      if (!active[lane]) continue;
+      // A root has an infinite slope on its limit, but not just off it.
+      released[lane] = limits_.release(block.choice, lane);
+      failed[lane] = !released[lane];
+      active[lane] = released[lane];
+    }
+    limits_.shorten(block.choice, kShareOfRoom, step_);
     Lane longest = Lane::Constant(kLongestStepInLogs);
     for (Index j = 0; j < size_; ++j) {
       if (model_.system->in_logs[j]) longest = longest.max(step_.col(j).array().abs());
     }
     Lane fraction = kLongestStepInLogs / longest;
-    const Lane extent = lane_sizes(step_);
-    for (int lane = 0; lane < kLanes; ++lane) {
-      if (active[lane] && !std::isfinite(extent[lane])) {
-        failed.set(lane);
-        active.reset(lane);
-      }
-      if (active[lane]) continue;
-      step_.row(lane).setZero();
-      fraction[lane] = 0;
-    }
 
     // A step may be as bad as the last but one. A short step is taken even if it is worse, since
     // at a kink that is what brings the other branch's Jacobian into play.
@@ -164,13 +193,14 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance) {
     start_ = block.choice;
     for (int halving = 0, pending = 1; pending > 0 && halving < 30; ++halving) {
       block.choice = start_.array() - step_.array().colwise() * fraction;
+      limits_.project(block.choice);
       evaluate(block);
       const Lane reached = merit();
       pending = 0;
       for (int lane = 0; lane < block.count; ++lane) {
         const bool fine =
             halving < 6 ? reached[lane] <= allowed[lane] : std::isfinite(reached[lane]);
-        if (fine || !active[lane]) continue;
+        if (fine || !active[lane] || released[lane]) continue;
         fraction[lane] /= 2;
         ++pending;
       }
@@ -179,11 +209,45 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance) {
   return failed | active;
 }
 
+const Lanes& NewtonSolver::respond(Block& block) {
+  const Index m = model_.system->expectations, width = size_ + m;
+  const System::Differentiated& newton = model_.system->newton;
+  begin(block);
+  bool released = false;
+  for (int lane = 0; lane < block.count; ++lane) released |= limits_.release(block.choice, lane);
+  if (released) interpreter_.rerun(block);
+  weigh();
+  forecast_.differentiate(block);
+  LaneSystem& system = response_system_ ? *response_system_ : response_system_.emplace(size_, m);
+  assemble(system);
+  Index output = newton.first_partial();
+  for (const auto& [row, kind, input, node] : newton.partials) {
+    if (kind == Op::given)
+      system.side(row, input) -= interpreter_.output(output) * weights_.col(row).array();
+    ++output;
+  }
+  system.solve(block.count, first_lanes(block.count));
+
+  const Indices& inputs = forecast_.inputs();
+  response_.setZero(kLanes, m * width);
+  for (Index j = 0; j < m; ++j) {
+    for (Index i = 0; i < size_; ++i) response_.col(j * width + i) = system.side(i, j);
+    response_.col(j * width + size_ + j).setOnes();
+    for (Index i = 0; i < m; ++i) {
+      for (Index k = 0; k < length(inputs); ++k) {
+        response_.col(j * width + size_ + i).array() +=
+            forecast_.slope(i, k) * system.side(inputs[k], j);
+      }
+    }
+  }
+  return response_;
+}
+
 Chord::Chord(const CalibratedModel& model, const Forecast* forecast, const Matrix& slope)
     : slope_transposed(slope.transpose()), inverse_levels(Vector::Zero(slope.rows())) {
   const Slopes& f = model.residual_slopes;
   Matrix jacobian = f.choice;
-  if (moves(model, forecast)) {
+  if (moves(model, forecast) && !model.system->has_laws()) {
     jacobian.leftCols(slope.cols()) += product(f.expectation, slope);
     const Vector signs = forecast->signs();
     for (Index j = 0; j < signs.size(); ++j) {

@@ -1,16 +1,39 @@
 // Solving one period's equations at a block of states.
 #pragma once
 
-#include <bitset>
-
+#include "../support/lane_system.hpp"
 #include "forecast.hpp"
+#include "limits.hpp"
 
 namespace expectonce {
 
-using LaneSet = std::bitset<kLanes>;
+// A forecast at a block's choices, and its slopes by those that it depends on.
+class MovingForecast {
+ public:
+  // With no forecast, the block's expectations are taken as given.
+  MovingForecast(const CalibratedModel& model, const Forecast* forecast);
 
-// Semismooth Newton steps, with a line search and a pivoted LU of its own in each lane.
-// With no forecast, the block's expectations are taken as given.
+  const Indices& inputs() const { return inputs_; }
+  // At a new state, and then at new choices.
+  void begin(Block& block);
+  void update(Block& block);
+
+  // By differences, which serves every kind of forecast and is exact enough for a Newton step.
+  void differentiate(Block& block);
+  // The same slopes in every lane: a row for each expectation.
+  void assume(const Matrix& slope);
+  auto slope(Index expectation, Index input) const {
+    return slopes_.col(input * shifted_.cols() + expectation).array();
+  }
+
+ private:
+  Forecast::Function function_, own_slopes_;
+  Indices inputs_;
+  Lanes shifted_, slopes_;
+};
+
+// Semismooth Newton steps, with a line search and a pivoted LU of its own in each lane. No trial
+// passes a limit, and none is accepted beyond a pole.
 class NewtonSolver {
  public:
   // `slope` is the forecast's at the steady state.
@@ -18,23 +41,29 @@ class NewtonSolver {
 
   // Improves the block's choices until the unit-free residuals are under `tolerance`, or at
   // rounding. Returns the lanes in which that failed.
-  LaneSet solve(Block& block, double tolerance);
+  LaneSet solve(Block& block, double tolerance, int most_steps = 60);
+
+  // How a solution moves if the forecast rises by one in expectation j: the choices and then the
+  // expectations, in group j of the result's columns.
+  const Lanes& respond(Block& block);
 
  private:
+  void begin(Block& block);
   void evaluate(Block& block);
-  void differentiate_forecast(Block& block);
-  void assemble();
-  void eliminate(int count, const LaneSet& active);
+  void weigh();
+  void assemble(LaneSystem& system);
+  void find_step(const Block& block, const LaneSet& active);
   Lane merit() const;
-  auto entry(Index row, Index column) { return matrix_.col(row * (size_ + 1) + column).array(); }
 
   const CalibratedModel& model_;
   const Matrix& slope_;
-  Forecast::Function forecast_;
-  bool moving_;
+  MovingForecast forecast_;
   Index size_;
   Interpreter interpreter_;
-  Lanes weights_, matrix_, step_, start_, shifted_, forecast_slopes_;
+  Limits limits_;
+  LaneSystem system_;
+  std::optional<LaneSystem> response_system_;
+  Lanes weights_, step_, start_, response_;
 };
 
 // What the chord method keeps fixed: the steady state's Jacobian and the forecast's slope there.

@@ -13,6 +13,8 @@ const CalibratedModel& checked(const std::shared_ptr<const CalibratedModel>& mod
           "a policy's guide does not match its equations");
   require(!forecast || forecast->outputs() == system.expectations,
           "a policy's forecast does not match its equations");
+  require(system.has_laws() == (dynamic_cast<const LawForecast*>(forecast) != nullptr),
+          "a policy's forecast does not match its laws of motion");
   return *model;
 }
 
@@ -80,9 +82,12 @@ Policy::Solver::Solver(const Policy& policy)
   // Newton's own Jacobian costs little in a small system, and is needed at a kink.
   const System& system = *policy.model_->system;
   const bool small = system.choices <= 4 && system.endogenous <= 1;
-  if (!small && !system.has_kinks && policy.regular() && !policy.linear_) {
+  const bool plain = !system.has_kinks && !system.has_laws() && system.limits.empty();
+  const bool unguided = first_guess_ && policy.guide_.slope.isZero(0);
+  if (!small && plain && !unguided && policy.regular() && !policy.linear_) {
     chord_.emplace(*policy.model_, policy.forecast_.get(), policy.chord_);
   }
+  if (system.has_laws()) laws_.emplace(static_cast<const LawForecast&>(*policy.forecast_));
 }
 
 void Policy::Solver::add_response(const Matrix& transposed, int count, Lanes& to) {
@@ -129,28 +134,66 @@ LaneSet Policy::Solver::approach(Block& block, int steps, double tolerance) {
   return attempt(block, tolerance);
 }
 
-bool Policy::Solver::solve(Block& block, double tolerance) {
+// From the first guess; then with the constraints softened; then from the point of reference.
+LaneSet Policy::Solver::retry(Block& block, int stage, double tolerance) {
+  constexpr int kStepsOfApproach = 12;
+  if (stage == 2) return approach(block, kStepsOfApproach, tolerance);
+  guess(block);
+  if (stage == 1) {
+    if (!rescue_) rescue_.emplace(*policy_.model_, policy_.forecast_.get());
+    rescue_->solve(block);
+  }
+  return attempt(block, tolerance);
+}
+
+void Policy::Solver::arrive(Block& next, double tolerance) {
+  constexpr int kMostRounds = 8;  // each gains about as many digits as the table's slopes have
+  constexpr double kRounding = 1e-13;
+  laws_->settle(next.state);
+  guess(next);
+  solve(next, tolerance);
+  for (int round = 0; tolerance != kGuess && round < kMostRounds; ++round) {
+    if (!(laws_->correct(next) > std::max(tolerance, kRounding))) break;
+    solve(next, tolerance);
+  }
+  if (tolerance != kGuess) laws_->take(next);
+}
+
+bool Policy::Solver::solve(Block& block, double tolerance, bool retrying) {
   if (policy_.linear_) {
     guess(block);
     block.expectation.rowwise() = policy_.model_->expectation.transpose();
     add_response(policy_.linear_expectation_, block.count, block.expectation);
     return true;
   }
+  if (tolerance == kGuess) return true;
   LaneSet failed = attempt(block, tolerance);
   for (int lane = 0; failed.any() && lane < block.count; ++lane) {
     if (block.state.row(lane).allFinite()) continue;
     block.choice.row(lane).setConstant(kNaN);
     failed.reset(lane);
   }
-  for (int steps : {0, 12}) {
-    if (failed.none()) break;
-    Block retry = block;
-    if (steps == 0) guess(retry);
-    const LaneSet still = steps ? approach(retry, steps, tolerance) : attempt(retry, tolerance);
+  for (int stage = 0; retrying && stage < 3 && failed.any(); ++stage) {
+    // A polynomial has roots of its own far out, which so thorough a search would find.
+    if (stage == 1 && !first_guess_) continue;
+    // The failed lanes alone, since a block takes as long as its last lane and its slowest.
+    Block again = block;
+    again.count = 0;
     for (int lane = 0; lane < block.count; ++lane) {
-      if (!failed[lane] || still[lane]) continue;
-      block.choice.row(lane) = retry.choice.row(lane);
-      block.expectation.row(lane) = retry.expectation.row(lane);
+      if (failed[lane]) again.state.row(again.count++) = block.state.row(lane);
+    }
+    for (int lane = again.count; lane < kLanes; ++lane) again.state.row(lane) = again.state.row(0);
+    // Given expectations, and a forecast that reads each row's own draws, go by the lane. Neither
+    // comes with a first guess.
+    const bool gathered = first_guess_ && policy_.forecast_;
+    if (!gathered) again = block;
+    const LaneSet still = retry(again, stage, tolerance);
+    for (int lane = 0, next = 0; lane < block.count; ++lane) {
+      if (!failed[lane]) continue;
+      const int own = gathered ? next++ : lane;
+      if (still[own]) continue;
+      block.choice.row(lane) = again.choice.row(own);
+      block.expectation.row(lane) = again.expectation.row(own);
       failed.reset(lane);
     }
   }
@@ -188,7 +231,8 @@ bool Policy::decide(Decisions& at, double tolerance, Pass pass, const Context& c
                  } else {
                    solvers[thread].guess(block);
                  }
-                 if (!solvers[thread].solve(block, tolerance)) solved = false;
+                 if (!solvers[thread].solve(block, tolerance, pass != Pass::try_newton))
+                   solved = false;
                  store(block.choice, block.first, block.count, at.choices);
                  store(block.expectation, block.first, block.count, at.expectations);
                });
@@ -203,6 +247,11 @@ Decisions Policy::operator()(Matrix states, double tolerance, const Context& con
 
 Decisions Policy::refine(Decisions at, double tolerance, const Context& context) const {
   decide(at, tolerance, Pass::refine, context);
+  return at;
+}
+
+Decisions Policy::try_newton(Decisions at, double tolerance, const Context& context) const {
+  decide(at, tolerance, Pass::try_newton, context);
   return at;
 }
 

@@ -2,17 +2,13 @@
 #pragma once
 
 #include "../local/first_order.hpp"
-#include "newton.hpp"
+#include "laws.hpp"
+#include "rescue.hpp"
 
 namespace expectonce {
 
-inline constexpr double kExact = 2e-15;  // a tolerance that asks for rounding
-
-// States with the choices and expectations there, one row each. A row whose equations could not
-// be solved has NaN choices.
-struct Decisions {
-  Matrix states, choices, expectations;
-};
+inline constexpr double kExact = 2e-15;      // a tolerance that asks for rounding
+inline constexpr double kGuess = kInfinity;  // and one that takes the first guess as it is
 
 // Where the search for a choice begins: on a plane through the model's point of reference, or
 // else at `first_guess`. A first-order solution gives good slopes, but zeros serve too.
@@ -24,7 +20,7 @@ struct Guide {
 
 class Policy {
  public:
-  // With no forecast, the expectations are the caller's.
+  // With no forecast, the expectations are the caller's. Laws of motion need a LawForecast.
   Policy(std::shared_ptr<const CalibratedModel> model, std::shared_ptr<const Forecast> forecast,
          Guide guide);
   // The first-order solution itself.
@@ -38,6 +34,8 @@ class Policy {
   Decisions operator()(Matrix states, double tolerance, const Context& context) const;
   // The same, from the choices that are there.
   Decisions refine(Decisions at, double tolerance, const Context& context) const;
+  // By Newton's method alone, from the choices that are there. A row that fails is NaN.
+  Decisions try_newton(Decisions at, double tolerance, const Context& context) const;
   // Refines in place, and gives up with false at the first row that has no solution.
   bool try_refine(Decisions& at, double tolerance, const Context& context) const;
 
@@ -50,9 +48,17 @@ class Policy {
     // Guesses from the choices in `block`, which were made at the states `before`.
     void follow(Block& block, const Lanes& before);
     // Solves from the choices in `block`. Lanes that fail get NaN choices.
-    bool solve(Block& block, double tolerance);
+    bool solve(Block& block, double tolerance, bool retrying = true);
+
+    // For a model with laws of motion. `next` comes with the states that have none; this fills
+    // in the others, so that the laws hold at the choices that it also finds there.
+    void leave(const Block& today) { laws_->begin(today); }
+    void arrive(Block& next, double tolerance);
+    // The laws, as the last call of `arrive` left them.
+    Laws& laws() { return *laws_; }
 
    private:
+    LaneSet retry(Block& block, int stage, double tolerance);
     LaneSet attempt(Block& block, double tolerance);
     LaneSet approach(Block& block, int steps, double tolerance);
     void add_response(const Matrix& transposed, int count, Lanes& to);
@@ -61,11 +67,13 @@ class Policy {
     Forecast::Function first_guess_;
     std::optional<ChordSolver> chord_;
     std::optional<NewtonSolver> newton_;
+    std::optional<RescueSolver> rescue_;
+    std::optional<Laws> laws_;
     Lanes gaps_;
   };
 
  private:
-  enum class Pass { afresh, refine, try_refine };
+  enum class Pass { afresh, refine, try_refine, try_newton };
   bool decide(Decisions& at, double tolerance, Pass pass, const Context& context) const;
 
   std::shared_ptr<const CalibratedModel> model_;

@@ -19,20 +19,27 @@ struct QuadratureForecast::Worker {
     next.choice = today.choice;
     before = today.state;
     out.setZero();
+    const bool has_laws = model.system->has_laws();
+    if (has_laws) solver.leave(today);
     for (Index regime = 0; regime < shocks.regimes(); ++regime) {
       const Lane chance = model.chance_of(regime, today.state);
       model.set_regime(expected, regime);
       for (Index node = 0; node < owner.nodes() && chance.any() && !interrupted(); ++node) {
         const Lane weight = shock(today, node) * chance;
-        solver.follow(next, before);
-        solver.solve(next, owner.tolerance);
-        before = next.state;
-        integrands.run(next);
+        if (has_laws) {
+          solver.arrive(next, owner.tolerance);
+        } else {
+          solver.follow(next, before);
+          solver.solve(next, owner.tolerance);
+          before = next.state;
+          integrands.run(next);
+        }
+        const Interpreter& values = has_laws ? solver.laws().integrands() : integrands;
         for (Index j = 0; j < out.cols(); ++j) {
           if (shocks.regimes() == 1) {
-            out.col(j).array() += weight * integrands.output(j);
+            out.col(j).array() += weight * values.output(j);
           } else {
-            out.col(j).array() += (chance > 0).select(weight * integrands.output(j), 0.0);
+            out.col(j).array() += (chance > 0).select(weight * values.output(j), 0.0);
           }
         }
       }
@@ -69,6 +76,7 @@ QuadratureForecast::QuadratureForecast(const CalibratedModel& model, const Polic
   const System &own = *model.system, &other = *policy.model().system;
   const Index shocks = root_transposed_.rows();
   require(own.states == other.states && own.choices == other.choices &&
+              own.has_laws() == other.has_laws() &&
               (!own.has_nested_expectations || own.expectations == other.expectations) &&
               model.shocks.regimes() == policy.model().shocks.regimes(),
           "the policy belongs to another model");

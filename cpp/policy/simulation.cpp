@@ -16,7 +16,8 @@ Index draw_regime(const Matrix& transition, Index from, double uniform) {
 }  // namespace
 
 Decisions simulate(const Policy& policy, const Matrix& initial, const Matrix& innovations,
-                   const Vector& uniforms, double tolerance, const Context& context) {
+                   const Vector& uniforms, double tolerance, const Context& context,
+                   const SimulationOptions& options) {
   const CalibratedModel& model = policy.model();
   const System& system = *model.system;
   const Shocks& shocks = model.shocks;
@@ -27,8 +28,20 @@ Decisions simulate(const Policy& policy, const Matrix& initial, const Matrix& in
           "the shocks and initial states do not match the model");
   require_regimes(initial, shocks.regimes());
 
-  Decisions result{Matrix(rows, n + 1), Matrix(rows, system.choices),
-                   Matrix(rows, system.expectations)};
+  const auto& [spacing, fence] = options;
+  require(spacing > 0 && (fence.size() == 0 || has_shape(fence, system.endogenous, 2)),
+          "the options of a simulation do not match the model");
+
+  const Index kept = rows / paths / spacing * paths;
+  Decisions result{Matrix(kept, n + 1), Matrix(kept, system.choices),
+                   Matrix(kept, system.expectations)};
+  const auto hold = [&](Lanes& states) {
+    for (Index j = 0; j < options.fence.rows(); ++j) {
+      auto own = states.col(j).array();
+      own = (own < options.fence(j, 0)).select(options.fence(j, 0), own);
+      own = (own > options.fence(j, 1)).select(options.fence(j, 1), own);
+    }
+  };
   parallel_for(context, block_count(paths), policy.cost() * static_cast<double>(rows),
                [&](Index index, const Thread&) {
                  Policy::Solver solver(policy);
@@ -48,12 +61,25 @@ Decisions simulate(const Policy& policy, const Matrix& initial, const Matrix& in
                      next.row(lane).tail(shocks.values.cols() + 1) << shocks.values.row(regime),
                          static_cast<double>(regime);
                    }
+                   const bool by_laws = system.has_laws() && !first;
+                   if (by_laws) solver.leave(block);
                    block.state.swap(next);
-                   first ? solver.guess(block) : solver.follow(block, next);
-                   solver.solve(block, tolerance);
-                   store(block.state, row, block.count, result.states);
-                   store(block.choice, row, block.count, result.choices);
-                   store(block.expectation, row, block.count, result.expectations);
+                   hold(block.state);
+                   if (by_laws) {
+                     solver.arrive(block, tolerance);
+                     next = block.state;
+                     hold(block.state);
+                   }
+                   if (!by_laws || (options.fence.size() > 0 && next != block.state)) {
+                     first ? solver.guess(block) : solver.follow(block, next);
+                     solver.solve(block, tolerance);
+                   }
+                   const Index period = row / paths + 1;
+                   if (period % options.spacing != 0) continue;
+                   const Index to = (period / options.spacing - 1) * paths + row % paths;
+                   store(block.state, to, block.count, result.states);
+                   store(block.choice, to, block.count, result.choices);
+                   store(block.expectation, to, block.count, result.expectations);
                  }
                });
   return result;

@@ -77,6 +77,15 @@ void store(const Lanes& from, Index first, int count, Matrix& to) {
   to.middleRows(first, count) = from.topRows(count);
 }
 
+Lane lane_sizes(const Lanes& values) {
+  Lane size = Lane::Zero(), poison = Lane::Zero();
+  for (Index i = 0; i < values.cols(); ++i) {
+    size = size.max(values.col(i).array().abs());
+    poison += values.col(i).array();
+  }
+  return size + 0 * poison;
+}
+
 void multiply(Index rows, Index columns, Index depth, const double* a, Index a_stride,
               const double* b, Index b_stride, double* c, Index c_stride, bool accumulate) {
   constexpr Index kSlice = 80;  // keeps the part of `a` in use inside the first-level cache

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bitset>
 
 #include "types.hpp"
 
@@ -13,6 +14,9 @@ inline constexpr int kPack = 8;    // points in the smallest unit of work
 // One row for each point of a block, one column for each quantity.
 using Lanes = Eigen::Matrix<double, kLanes, Eigen::Dynamic>;
 using Lane = Eigen::Array<double, kLanes, 1>;
+using LaneSet = std::bitset<kLanes>;
+
+inline LaneSet first_lanes(int count) { return ~LaneSet() >> (kLanes - count); }
 
 inline int padded(int count) { return (count + kPack - 1) / kPack * kPack; }
 inline Index block_count(Index rows) { return (rows + kLanes - 1) / kLanes; }
@@ -35,6 +39,9 @@ struct Block {
 // Copies `count` rows from `first` on into the lanes, and the first of them into the rest.
 void load(const Matrix& from, Index first, int count, Lanes& to);
 void store(const Lanes& from, Index first, int count, Matrix& to);
+
+// The largest absolute entry in each lane; NaN where any is not finite.
+Lane lane_sizes(const Lanes& values);
 
 // c (+)= a b for column-major operands. `rows` is a multiple of 4.
 void multiply(Index rows, Index columns, Index depth, const double* a, Index a_stride,

@@ -16,6 +16,8 @@ enum class Op : int {
   constant, parameter, state, choice, given,
   // E[a'], with `a` written in one period's variables; and `a` in the steady state.
   expectation, steady,
+  // Next period's value of an input or an expectation, for a program with laws of motion.
+  next,
   negative, exp, log, sqrt, abs, sin, cos, arctan, tanh, erfc,
   add, subtract, multiply, divide, power, maximum, minimum,
   less,         // 1 if a < b, else 0
@@ -23,8 +25,8 @@ enum class Op : int {
   expm1_ratio,  // (exp(a b) - 1) / b
   log1p_ratio,  // log(1 + a b) / b
 };
-inline constexpr std::array<std::string_view, 28> kOpNames{
-  "constant", "parameter", "state", "choice", "given", "expectation", "steady",
+inline constexpr std::array<std::string_view, 29> kOpNames{
+  "constant", "parameter", "state", "choice", "given", "expectation", "steady", "next",
   "negative", "exp", "log", "sqrt", "abs", "sin", "cos", "arctan", "tanh", "erfc",
   "add", "subtract", "multiply", "divide", "power", "maximum", "minimum",
   "less", "mask", "expm1_ratio", "log1p_ratio"};

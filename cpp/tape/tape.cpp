@@ -81,7 +81,7 @@ Tape::Tape(const Graph& graph, const Indices& outputs) {
     for (int i = 0; i < size; ++i) {
       if (last_use[i] < 0 || stage[i] != current) continue;
       const Node& node = graph[i];
-      require(node.op != Op::expectation && node.op != Op::steady, "a tape cannot take this node");
+      require(node.op < Op::expectation || node.op > Op::next, "a tape cannot take this node");
       Instruction instruction{node.op, 0, node.a, 0, node.value};
       if (arity(node.op) > 0) instruction.a = instruction.b = location[node.a];
       if (arity(node.op) > 1) instruction.b = location[node.b];
@@ -156,7 +156,7 @@ void Interpreter::execute(int stage, const Block* block, const Vector* parameter
       case Op::arctan: lanes([](double a, double) { return std::atan(a); }); break;
       case Op::tanh: lanes([](double a, double) { return std::tanh(a); }); break;
       case Op::erfc: lanes([](double a, double) { return std::erfc(a); }); break;
-      case Op::expectation: case Op::steady: break;  // refused when the tape was made
+      case Op::expectation: case Op::steady: case Op::next: break;  // refused at the making
     }
     // clang-format on
   }

@@ -36,7 +36,7 @@ from .model.functions import (
     sum,
     tanh,
 )
-from .model.markov import MarkovChain
+from .model.markov import MarkovChain, Row
 from .model.model import Model
 from .model.processes import AR1, LogAR1
 from .results.equilibrium import Equilibrium, load
@@ -91,6 +91,7 @@ __all__ = [
     "MarkovChain",
     "Model",
     "ModelError",
+    "Row",
     "Solution",
     "SteadyStateError",
     "abs",

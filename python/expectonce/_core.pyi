@@ -90,6 +90,17 @@ class Spline(Basis):
     def __init__(self, columns: Sequence[int], knots: Sequence[_Array], *, cubic: bool) -> None: ...
     def points(self) -> _Array: ...
 
+class SparseGrid(Basis):
+    centre: _Array
+    map: _Array
+    nodes: _Integers
+    def __init__(
+        self, columns: Sequence[int], *, centre: _Array, map: _Array, nodes: _Integers
+    ) -> None: ...
+    def points(self) -> _Array: ...
+    def magnitudes(self, states: _Array) -> _Array: ...
+    def surpluses(self, values: _Array) -> _Array: ...
+
 class Region:
     centre: _Array
     covariance: _Array
@@ -118,6 +129,9 @@ class System:
         states: int,
         parameters: int,
         in_logs: Sequence[bool],
+        laws: Sequence[Sequence[int]],
+        limits: Sequence[Sequence[int]],
+        branches: Sequence[Sequence[int]],
     ) -> None: ...
 
 class Shocks:
@@ -155,6 +169,7 @@ class CalibratedModel:
     ) -> None: ...
     def quantities(self, at: Decisions, context: Context) -> _Array: ...
     def integrands(self, at: Decisions, context: Context) -> _Array: ...
+    def limits(self, at: Decisions, context: Context) -> _Array: ...
     def residuals(self, at: Decisions, context: Context) -> _Array: ...
     def for_each_regime(self, points: _Array) -> _Array: ...
 
@@ -166,6 +181,7 @@ def find_steady_state(
     guess: _Array,
     free: Sequence[int],
     as_ratio: Sequence[bool],
+    bounds: _Array,
     context: Context,
 ) -> tuple[_Array, _Array]: ...
 
@@ -246,6 +262,7 @@ class Policy:
     ) -> None: ...
     def __call__(self, states: _Array, tolerance: float, context: Context) -> Decisions: ...
     def refine(self, at: Decisions, tolerance: float, context: Context) -> Decisions: ...
+    def try_newton(self, at: Decisions, tolerance: float, context: Context) -> Decisions: ...
     def simulate(
         self,
         initial: _Array,
@@ -253,6 +270,9 @@ class Policy:
         uniforms: _Array,
         tolerance: float,
         context: Context,
+        *,
+        spacing: int = ...,
+        fence: _Array = ...,
     ) -> Decisions: ...
     def integrate(
         self,
@@ -339,6 +359,43 @@ class Update(enum.Enum):
     SOLVE = ...
     TIME_ITERATION = ...
 
+class BackwardResult:
+    fixed_point: FixedPoint
+    values: _Array
+    choices: _Array
+    known: _Array
+    units: _Array
+    hessenberg: _Array
+
+def solve_backward(
+    problem: Problem,
+    *,
+    node_weights: _Array,
+    earlier: Approximation | None,
+    from_last_period: bool,
+    spectrum_steps: int,
+    context: Context,
+) -> BackwardResult: ...
+def discounted_sum(
+    problem: Problem,
+    *,
+    node_weights: _Array,
+    outcomes: Approximation | None,
+    rewards: _Array,
+    discount: float,
+    context: Context,
+) -> FixedPoint: ...
+def expected_by_laws(
+    model: CalibratedModel,
+    *,
+    outcomes: Approximation,
+    function: Approximation,
+    at: Decisions,
+    context: Context,
+) -> _Array: ...
+def realised_integrands(
+    model: CalibratedModel, *, outcomes: Approximation, at: Decisions, later: Decisions
+) -> _Array: ...
 def solve_euler(
     problem: Problem,
     *,

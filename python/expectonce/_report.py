@@ -25,6 +25,8 @@ class Reason(enum.Enum):
     GIVEN_BASIS = "given basis"
     OTHER_BASIS = "other basis"
     WIDER_GRID = "wider grid"
+    ONWARD = "go on"
+    MORE_NODES = "more nodes"
     MORE_DAMPING = "more damping"
     ACCELERATION = "acceleration"
     EXACT_CONSTRAINTS = "exact constraints"
@@ -35,6 +37,7 @@ class Outcome(enum.Enum):
 
     CONVERGED = "converged"
     MAX_ITERATIONS = "ran out of iterations"
+    PAUSED = "paused to simulate"
     DIVERGED = "diverged or stalled"
     NOT_FINITE = "stopped being finite"
     TOO_FEW_POINTS = "too few points"

@@ -1,41 +1,35 @@
-"""`solve`: choosing the method, running it, and saying how well it went."""
+"""`solve`: running a method, and saying how well it went."""
 
 from __future__ import annotations
 
-import contextlib
-import math
 import time
 from collections.abc import Callable
 
-from ._errors import AccuracyWarning, SteadyStateError, warn
+from ._errors import AccuracyWarning, warn
+from ._routes import solve_by_a_method_that_suits
 from .approximation.basis import Basis
 from .approximation.grids import Grid
 from .approximation.integration import Precomputed, Rule
 from .approximation.regression import Regression
+from .approximation.sparse_grids import Adaptive
 from .compiler.forms import NotApplicable
-from .households.grid_search import solve_household
-from .households.savers import HOUSEHOLD_METHODS, borrowing_limit
 from .model.model import Model
 from .results.solution import Solution, summary_of
 from .solvers.candidate import Candidate, as_solution
-from .solvers.local.first_order import local_solution
-from .solvers.local.steady_state import at_guess, at_steady_state
-from .solvers.options import Options
-from .solvers.published.driver import has_fixed_basis, not_applicable, solve_as_published
+from .solvers.options import USUAL_ACCURACY, Options
+from .solvers.published.driver import has_fixed_basis, not_applicable
 from .solvers.published.methods import PUBLISHED
-from .solvers.request import Request, working_on
-from .solvers.search.automatic import solve_automatically
-from .solvers.starts import FromFirstOrder
+from .solvers.request import working_on
 
 _USELESS = 1e-2  # a mean error that is warned of whatever was asked for
-_AT_THE_LIMIT = 1e-8  # steady-state savings this near the borrowing limit are on it
+_POOR_AT_KINKS = 1e-3  # and one that is, with kinks, if nothing was
 
 
 def solve(
     model: Model,
     method: str = "auto",
     degree: int | None = None,
-    accuracy: float = 1e-6,
+    accuracy: float = USUAL_ACCURACY,
     *,
     basis: Basis | None = None,
     grid: Grid | None = None,
@@ -59,6 +53,7 @@ def solve(
             ``"euler-k"``, ``"gssa"``, ``"pea"``, ``"value-simulation"``.
         degree: The polynomial's degree. Without one the basis grows until ``accuracy`` is met.
         accuracy: The mean unit-free Euler error to reach. A warning says if it is not reached.
+            Left out, it is 1e-6; with kinks, 1e-5 in one continuous state and 1e-4 in more.
         basis: From `expectonce.bases`.
         grid: From `expectonce.grids`.
         integration: From `expectonce.integration`.
@@ -75,8 +70,8 @@ def solve(
             solve shows its progress after two seconds.
 
     Raises:
-        ModelError: The model or an option is not valid, or Blanchard and Kahn's conditions fail.
-        SteadyStateError: No steady state was found.
+        ModelError: The model or an option is not valid, or it has no unique stable solution.
+        SteadyStateError: No steady state was found, and no solution without one.
         ConvergenceError: The iteration failed. Its ``report()`` lists what was tried.
     """
     parts = (basis, grid, integration, regression, tol, max_iterations, damping, acceleration)
@@ -92,7 +87,7 @@ def solve_quietly(model: Model, options: Options) -> Solution:
     began = time.perf_counter()
     with working_on(model, options) as request:
         try:
-            chosen, warnings = _by_a_method_that_suits(request)
+            chosen, warnings = solve_by_a_method_that_suits(request)
         except NotApplicable as reason:
             raise not_applicable(request, reason) from None
         history = chosen.fixed_point.history
@@ -101,45 +96,15 @@ def solve_quietly(model: Model, options: Options) -> Solution:
     return as_solution(request, chosen, warnings, time.perf_counter() - began)
 
 
-def _by_a_method_that_suits(request: Request) -> tuple[Candidate, list[str]]:
-    compiled, context, limit = request.compiled, request.context, _household_limit(request)
-    try:
-        model = at_steady_state(request.model, compiled, context)
-    except SteadyStateError:
-        if limit is None:
-            raise
-        return solve_household(request, at_guess(request.model, compiled))
-    if limit is not None:
-        saving = math.exp(model.reference[0]) if model.program.in_logs[0] else model.reference[0]
-        if saving < limit + _AT_THE_LIMIT:
-            return solve_household(request, model)
-
-    published = PUBLISHED.get(request.options.method)
-    if published:
-        compiled.form(*published.form)  # It says why the method does not apply, if so.
-    first_order, domain = local_solution(request, model)
-    start = FromFirstOrder(first_order, earlier=request.initial)
-    method = solve_as_published if published else solve_automatically
-    return method(request, domain, start, first_order), []
-
-
-def _household_limit(request: Request) -> float | None:
-    """The borrowing limit, if the model is a household's and the options suit its methods."""
-    options, basis = request.options, request.options.basis_choice
-    plain = options.degree is None and options.grid is None and options.regression is None
-    suits = options.method in HOUSEHOLD_METHODS and plain and (not basis or basis.interpolates)
-    if suits and request.compiled.layout.constraints:
-        with contextlib.suppress(NotApplicable):
-            return borrowing_limit(request)
-    return None
-
-
 def _accuracy_warning(options: Options, chosen: Candidate) -> list[str]:
     if options.method in PUBLISHED:
         fixed = has_fixed_basis(options)
     else:
         fixed = bool(options.degree or (options.basis_choice and options.basis_choice.is_fixed))
-    if chosen.error is None or chosen.error <= (_USELESS if fixed else options.accuracy):
+        fixed |= isinstance(options.basis, Adaptive) and options.basis.points is not None
+    loosened = options.has_usual_accuracy and chosen.solved.model.has_kinks
+    enough = _USELESS if fixed else _POOR_AT_KINKS if loosened else options.accuracy
+    if chosen.error is None or chosen.error <= enough:
         return []
     if fixed:
         return [
@@ -147,7 +112,7 @@ def _accuracy_warning(options: Options, chosen: Candidate) -> list[str]:
             "a finer tol."
         ]
     return [
-        f"the mean Euler error is about {chosen.error:.1g}, above accuracy={options.accuracy:g}; "
+        f"the mean Euler error is about {chosen.error:.1g}, above accuracy={enough:g}; "
         f"the best basis was {chosen.description}. Ask for less accuracy, or give degree= or "
         "basis= to go further."
     ]

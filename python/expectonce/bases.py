@@ -9,6 +9,16 @@ Give one to `expectonce.solve` as ``basis=``, or use it alone on points ``x`` (o
 
 from .approximation.basis import Basis
 from .approximation.families import Chebyshev, Hermite, Legendre, Ordinary
+from .approximation.sparse_grids import Adaptive
 from .approximation.splines import Cubic, PiecewiseLinear
 
-__all__ = ["Basis", "Chebyshev", "Cubic", "Hermite", "Legendre", "Ordinary", "PiecewiseLinear"]
+__all__ = [
+    "Adaptive",
+    "Basis",
+    "Chebyshev",
+    "Cubic",
+    "Hermite",
+    "Legendre",
+    "Ordinary",
+    "PiecewiseLinear",
+]

@@ -29,8 +29,11 @@ class Basis:
     def _alone(self, dimensions: int, lognormal: bool = False) -> _core.Basis:
         raise NotImplementedError
 
-    def _choice(self, degree: int | None, grid: Any, regression: Any) -> BasisChoice:
-        """This basis in a solve with these options. It refuses those that do not suit it."""
+    def _choice(self, degree: int | None, grid: Any, regression: Any) -> BasisChoice | None:
+        """This basis in a solve with these options. It refuses those that do not suit it.
+
+        None if it has no size of its own, but grows as a `Mesh`.
+        """
         raise NotImplementedError
 
     def _states(self, x: Any) -> Array:
@@ -81,6 +84,14 @@ def choose(
     basis: Basis, degree: int | None = None, grid: Any = None, regression: Any = None
 ) -> BasisChoice:
     """``basis`` under a solve's options of these names."""
+    choice = basis._choice(degree, grid, regression)
+    assert choice is not None
+    return choice
+
+
+def choice_if_any(
+    basis: Basis, degree: int | None, grid: Any, regression: Any
+) -> BasisChoice | None:
     return basis._choice(degree, grid, regression)
 
 
@@ -163,8 +174,8 @@ class PlacedBasis(ABC):
         """For a basis whose choice `can_precondition`."""
         return None
 
-    def first_guess(self, choices: Array) -> Approximation | None:
-        """Where a policy should begin its search, given the choices at the basis's points."""
+    def first_guess(self, table: Array) -> tuple[PlacedBasis, Array] | None:
+        """A basis and coefficients for a policy to begin from, given the choices at its points."""
         return None
 
     def for_values(self) -> tuple[_core.Basis, Array] | None:

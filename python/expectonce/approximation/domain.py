@@ -39,6 +39,13 @@ class TooFewPointsError(ModelError):
     """A grid cannot carry a basis. A search over degrees stops there."""
 
 
+def describe_range(model: CalibratedModel, column: int, rows: Array) -> str:
+    layout, own = model.layout, rows[:, column]
+    ends = own[[own.argmin(), own.argmax()]]
+    low, high = (np.exp(ends) if layout.in_logs[column] else ends).tolist()
+    return f"{layout.state_labels[column]} {low:.4g} to {high:.4g}"
+
+
 @dataclass(frozen=True, eq=False)
 class Domain:
     """An ellipsoid, or the cloud of a ``sample``, or what a ``grid`` makes of either."""
@@ -54,6 +61,7 @@ class Domain:
     shock_scale: float = 1.0
     # How far from the centre points may lie, in standard deviations beyond the typical distance.
     limit: float = math.inf
+    declared: Array | None = None  # the bounds of each endogenous state, which a box must cover
 
     @cached_property
     def model(self) -> CalibratedModel:
@@ -100,11 +108,7 @@ class Domain:
         if at_knots or self.grid:
             parts = ["box" if at_knots else f"{type(self.grid).__name__} grid"]
         if rows is not None:
-            layout, column = self.model.layout, self.columns[0]
-            own = rows[:, column]
-            ends = own[[own.argmin(), own.argmax()]]
-            low, high = (np.exp(ends) if layout.in_logs[column] else ends).tolist()
-            parts.append(f"{layout.state_labels[column]} {low:.4g} to {high:.4g}")
+            parts.append(describe_range(self.model, self.columns[0], rows))
         if self.shock_scale != 1:
             parts.append(f"shocks at {self.shock_scale:.0%}")
         if math.isfinite(self.limit):
@@ -233,6 +237,11 @@ class Domain:
             path = self.path(_PERIODS_FOR_A_BOX)
             moves = np.ptp(path, axis=0) > _STILL_ON_A_PATH * (ends[1] - ends[0])
             ends[:, moves] = np.array([path.min(0), path.max(0)])[:, moves]
+        for index, column in enumerate(self.columns):
+            if self.declared is not None and column < len(self.declared):
+                own = self.declared[column][np.isfinite(self.declared[column])]
+                own = np.append(ends[:, index], self.model.layout.levels(own[:, None], [column]))
+                ends[:, index] = own.min(), own.max()
         for index, pair in self.by_column(bounds or {}, "bounds").items():
             given = finite_array("bounds", pair)
             if given.shape != (2,) or given[0] >= given[1]:

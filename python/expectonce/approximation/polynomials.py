@@ -16,7 +16,6 @@ from .basis import (
     PlacedBasis,
     Placement,
     Scaling,
-    by_regime,
     choice_approximation,
 )
 from .domain import Domain
@@ -156,12 +155,11 @@ def _require_room(terms: int, points: int | None, *, dense: bool) -> None:
     require_memory(numbers, f"a basis of {terms:,} terms", cure)
 
 
-def plane_through(placement: Placement, choices: Array) -> Approximation:
-    """The least-squares plane of the choices at the placement's points."""
+def plane_through(placement: Placement, table: Array, choices: int) -> Approximation:
+    """The least-squares plane of so many choices at the placement's points."""
     plane = PlacedPolynomial(_core.hermite_basis(placement.region.core, 1))
-    values = by_regime(choices, len(placement.rows))
-    slopes = QR().fit(plane.core.design(placement.rows), values)
-    return choice_approximation(plane, slopes, choices.shape[1])
+    slopes = QR().fit(plane.core.design(placement.rows), table)
+    return choice_approximation(plane, slopes, choices)
 
 
 class PlacedPolynomial(PlacedBasis):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from .integration import accurate_rule
 from .region import Region
 
 EXACT = 2e-15  # a tolerance on today's equations that asks for rounding
+GUESS = math.inf  # and one that takes a policy's first guess as it is
 _UNKNOWN_PERSISTENCE = 0.99  # slow enough for most models, where no first-order solution tells
 
 
@@ -34,6 +36,9 @@ class SolvedModel:
     first_guess: Approximation | None = None  # of the choices, for a policy to start from
     discount: float | None = None
     quantities_need_expectations: bool = False
+    # From a simulation, where no first-order solution tells: some states, and their persistence.
+    visited: Array | None = None
+    slowest_root: float | None = None
     # The continuation values that have been asked for, by reward and discount factor.
     continuations: dict[Any, _core.Approximation] = field(
         default_factory=dict, init=False, repr=False
@@ -74,7 +79,9 @@ class SolvedModel:
 
     @cached_property
     def persistence(self) -> float:
-        """The largest root of the first-order law of motion."""
+        """The largest root of the law of motion."""
+        if self.slowest_root is not None:
+            return self.slowest_root
         if self.first_order is None:
             return _UNKNOWN_PERSISTENCE
         return float(np.abs(np.linalg.eigvals(self.first_order.transition)).max(initial=0.0))
@@ -113,6 +120,8 @@ class SolvedModel:
             self.model.with_regimes(
                 start, random.choice(shocks.regimes, paths, p=shocks.stationary)
             )
+        if self.visited is not None and shocks.random:
+            start = self.visited[random.permutation(paths) % len(self.visited)]
         burn_in, spacing = (burn_in, spacing) if shocks.random else (0, 1)
         periods = burn_in + (kept - 1) * spacing + 1
         at = self.policy.simulate(start, *shocks.draw(periods * paths, random), tolerance, context)
@@ -120,9 +129,10 @@ class SolvedModel:
         return _core.Decisions(at.states[rows], at.choices[rows], at.expectations[rows])
 
     def quadrature(self, *, quick: bool = False) -> _core.Quadrature:
-        return accurate_rule(
-            self.model.shocks.root.shape[1], kinks=self.model.has_kinks, quick=quick
-        )
+        shocks = self.model.shocks.root.shape[1]
+        # A mesh follows sharper bends than a few nodes can, and with one shock many are cheap.
+        sharp = self.model.has_kinks or (self.visited is not None and shocks == 1)
+        return accurate_rule(shocks, kinks=sharp, quick=quick)
 
     def integrated(
         self,
@@ -160,9 +170,11 @@ class SolvedModel:
         if failed.any():
             state = at.states[failed.argmax()]
             where = self.layout.describe(state) if np.isfinite(state).all() else "a state reached"
+            declared = any(limit[3] < 0 for limit in self.model.program.limits)
+            bounds = " A control may also need to pass its bounds there." * declared
             raise ConvergenceError(
                 f"no choice solves the model's equations at {where}{during}. The state may be "
                 "infeasible, or too far from where the model was solved: use a nearer state or "
-                "smaller shocks, or solve on a grid that covers it."
+                f"smaller shocks, or give the state bounds= that cover it.{bounds}"
             )
         return at

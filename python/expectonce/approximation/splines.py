@@ -12,15 +12,7 @@ from .. import _core
 from .._checks import Array, increasing, whole_number
 from .._errors import ModelError, listing
 from .._machine import require_memory
-from .basis import (
-    Approximation,
-    Basis,
-    BasisChoice,
-    PlacedBasis,
-    Placement,
-    by_regime,
-    choice_approximation,
-)
+from .basis import Basis, BasisChoice, PlacedBasis, Placement
 from .domain import Domain
 from .region import Region
 
@@ -185,9 +177,12 @@ class PlacedSpline(PlacedBasis):
         return self._core
 
     def placement(self, rows: Array, region: Region) -> Placement:
+        return Placement(self, rows, region, *self.words())
+
+    def words(self) -> tuple[str, str]:
         knots = " x ".join(str(len(axis)) for axis in self.core.knots) or "1"
         kind = f"{'cubic' if self.core.cubic else 'linear'} spline"
-        return Placement(self, rows, region, f"{kind} on {knots} knots", f"{kind}, {knots} knots")
+        return f"{kind} on {knots} knots", f"{kind}, {knots} knots"
 
     def saved(self) -> dict[str, Any]:
         knots = [axis.copy() for axis in self.core.knots]
@@ -197,10 +192,9 @@ class PlacedSpline(PlacedBasis):
     def restored(cls, saved: dict[str, Any]) -> PlacedSpline:
         return cls(_core.Spline(saved["columns"], saved["knots"], cubic=saved["cubic"]))
 
-    def first_guess(self, choices: Array) -> Approximation:
+    def first_guess(self, table: Array) -> tuple[PlacedSpline, Array]:
         """The choices at the knots, interpolated: a plane would be far off beyond a kink."""
-        linear = PlacedSpline(_core.Spline(self.core.columns, self.core.knots, cubic=False))
-        return choice_approximation(linear, by_regime(choices, self.core.size), choices.shape[1])
+        return PlacedSpline(_core.Spline(self.core.columns, self.core.knots, cubic=False)), table
 
     def for_values(self) -> tuple[_core.Spline, Array]:
         return _core.Spline(self.core.columns, self.core.knots, cubic=True), self.core.points()

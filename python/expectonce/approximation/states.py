@@ -10,6 +10,8 @@ import numpy as np
 from .._checks import Array, finite_array
 from .._errors import ExtrapolationWarning, ModelError, listing, unknown, warn
 from ..compiler.calibrated import CalibratedModel
+from ..model.markov import Row
+from .chains import chains_of, find_regimes
 from .solved import SolvedModel
 
 
@@ -23,13 +25,25 @@ def state_rows(
     for name in given:
         if name not in fields:
             raise unknown("state", name, fields)
-    if not partial and (missing := [name for name in fields if name not in given]):
+    numbered = {name for name, value in given.items() if isinstance(value, Row)}
+    if wrong := [name for name in numbered if fields[name].role != "chain"]:
+        raise ModelError(
+            f'"{wrong[0]}" follows no Markov chain, so it takes a value and no eo.Row.'
+        )
+    groups = (
+        [{field.name for field in chain.fields} for chain in chains_of(model)] if numbered else []
+    )
+    known = set(given).union(*(group for group in groups if group & numbered))
+    if not partial and (missing := [name for name in fields if name not in known]):
         raise ModelError(
             f"no value is given for {listing(missing)}. The states are {listing(fields)}."
         )
 
     arrays, shapes = {}, {}
     for name, value in given.items():
+        if name in numbered:
+            shapes[name] = np.shape(value.number)
+            continue
         field, array = fields[name], finite_array(f'state "{name}"', value)
         if field.shape and array.ndim and array.shape[-1] != field.size:
             raise ModelError(
@@ -57,29 +71,10 @@ def state_rows(
         rows[..., fields[name].columns] = array if fields[name].shape else array[..., None]
     rows = rows.reshape(-1, rows.shape[-1])
     if any(fields[name].role == "chain" for name in given):
-        model.with_regimes(rows, find_regimes(model, rows))
+        own: dict[str, Any] = {name: rows[:, fields[name].columns] for name in arrays}
+        own |= {name: Row(np.broadcast_to(given[name].number, shape).ravel()) for name in numbered}
+        model.with_regimes(rows, find_regimes(model, own, rows[:, -1]))
     return rows, shape
-
-
-def find_regimes(model: CalibratedModel, rows: Array) -> Any:
-    """The state of the Markov chain that has the values in each row."""
-    values = model.shocks.values
-    columns = slice(rows.shape[1] - 1 - values.shape[1], -1)
-    wanted, inverse = np.unique(rows[:, columns], axis=0, return_inverse=True)
-    spread = np.maximum(np.ptp(values, axis=0), 1e-3 * np.abs(values).max(0) + 1e-300)
-    found = []
-    for row in wanted:
-        gaps = np.abs(values - row) / spread
-        found.append(gaps.sum(1).argmin())
-        if gaps[found[-1]].max() > 1e-6:
-            column = gaps[found[-1]].argmax()
-            label = model.layout.state_labels[columns.start + column]
-            choices = ", ".join(f"{value:.9g}" for value in np.unique(values[:, column])[:15])
-            raise ModelError(
-                f'state "{label}" is {row[column]:.9g}, which is not a value of its Markov '
-                f"chain. Give one of {choices}."
-            )
-    return np.array(found, dtype=int)[inverse.ravel()]
 
 
 def warn_if_outside(solved: SolvedModel, rows: Array) -> None:
@@ -91,7 +86,21 @@ def warn_if_outside(solved: SolvedModel, rows: Array) -> None:
         warn(
             f"{outside.sum():,} of {len(rows):,} states lie far outside the region that the model "
             f"was solved on, such as {solved.layout.describe(rows[outside.argmax()])}. Results "
-            "there are extrapolated and may be poor. To cover them, solve with "
-            "grid=eo.grids.Tensor(bounds=...) or a wider eo.grids.Ergodic.",
+            f"there are extrapolated and may be poor. {_cure(solved, rows[outside.argmax()])}",
             ExtrapolationWarning,
         )
+
+
+def _cure(solved: SolvedModel, state: Array) -> str:
+    region = solved.region
+    column = region.columns[
+        int(
+            np.nan_to_num(
+                np.abs(state[region.columns] - region.centre) / region.deviations
+            ).argmax()
+        )
+    ]
+    label = solved.layout.state_labels[column]
+    if column < solved.model.program.endogenous:
+        return f'To cover them, declare "{label.partition("[")[0]}" with bounds=(lower, upper).'
+    return f'To cover them, solve with grid=eo.grids.Tensor(bounds={{"{label}": (lower, upper)}}).'

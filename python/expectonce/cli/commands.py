@@ -74,7 +74,7 @@ def solve(options: argparse.Namespace) -> Output:
                 model, options.method, options.degree, options.accuracy, **shared
             )
             data["steady_state"] = (
-                solution.steady_state() if solved_model(solution).first_order else None
+                solution.steady_state() if solved_model(solution).model.is_steady else None
             )
         if options.verbose:
             data |= show_attempts(solution.report())

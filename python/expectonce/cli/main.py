@@ -13,7 +13,7 @@ from typing import Any
 
 import expectonce as eo
 
-from ..solvers.options import METHODS
+from ..solvers.options import METHODS, USUAL_ACCURACY
 from . import commands
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -65,7 +65,12 @@ def _parser() -> argparse.ArgumentParser:
             help="multiply a .mod file's standard deviations",
         )
     add = solve.add_argument
-    add("--accuracy", type=float, default=1e-6, help="the mean Euler error to reach (default 1e-6)")
+    add(
+        "--accuracy",
+        type=float,
+        default=USUAL_ACCURACY,
+        help="the mean Euler error to reach (default 1e-6, or less strict at kinks)",
+    )
     add("--method", choices=METHODS, default="auto")
     add("--degree", type=int, help="the polynomial's degree, in place of --accuracy")
     add("--seed", type=int, default=0)

@@ -43,8 +43,10 @@ def write_folder(
         "equilibrium"
         if solution is not result
         else "steady_state"
-        if solved_model(solution).first_order
+        if solved_model(solution).model.is_steady
         else "parameters"
+        if solved_model(solution).model.home is None
+        else "median_state"
     )
     tables: dict[str, Any] = {main: result, "accuracy": accuracy, "moments": moments}
     tables |= {"correlations": moments.correlation, "simulation": path}

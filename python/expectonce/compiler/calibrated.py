@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from .._checks import Array
 from .._errors import ModelError
 from .._machine import require_memory
 from ..model import access
+from ..model.declarations import Variable, checked_bounds
 from ..model.markov import MarkovChain, stationary_distribution
 from ..model.model import Model
 from ..model.processes import covariance_root
@@ -32,6 +34,7 @@ class Shocks:
     innovations: list[Field]
     values: Array
     transition: Array
+    chains: Sequence[Sequence[int]] = ()  # each one's number of rows and of variables
 
     @cached_property
     def root(self) -> Array:
@@ -83,6 +86,9 @@ class CalibratedModel:
     parameters: Array
     shocks: Shocks
     reference: Array  # the choices in the steady state, or else any at which the model is finite
+    is_steady: bool = False  # whether they are the steady state's
+    # Where the economy usually is, as a row of states, if the point of reference does not tell.
+    home: Array | None = None
 
     @cached_property
     def core(self) -> _core.CalibratedModel:
@@ -91,7 +97,9 @@ class CalibratedModel:
 
     @cached_property
     def reference_row(self) -> Array:
-        """The point of reference as a row of states, with the chain nearest its mean."""
+        """Where results start: the point of reference, with the chain nearest its mean."""
+        if self.home is not None:
+            return self.home
         shocks, row = self.shocks, np.append(self.core.state, 0.0)
         gaps = shocks.values - shocks.stationary @ shocks.values
         self.with_regimes(row[None], np.array([(gaps**2).sum(1).argmin()]))
@@ -147,6 +155,16 @@ def parameter_vector(model: Model) -> Array:
     )
 
 
+def declared_bounds(model: Model, variables: Sequence[Variable]) -> Array:
+    """A row for each entry of the variables, in the units in which the core holds it."""
+    rows = [np.zeros((0, 2))]
+    for variable in variables:
+        ends = checked_bounds(variable, access.evaluator(model))
+        with np.errstate(divide="ignore"):
+            rows.append(np.log(ends.clip(0)) if variable.positive else ends)
+    return np.vstack(rows)
+
+
 def model_shocks(model: Model) -> Shocks:
     laws, chains = [], []
     innovations: list[Field] = []
@@ -184,6 +202,7 @@ def model_shocks(model: Model) -> Shocks:
         innovations,
         values,
         joint,
+        [[len(own), own[0].size] for own, _ in chains],
     )
 
 

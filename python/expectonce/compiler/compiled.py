@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +16,9 @@ from ..model.markov import MarkovChain
 from ..model.model import Model
 from ..model.planner import add_optimality_conditions
 from . import structure
+from .laws import add_idle_conditions, certainty_equivalent, resolve_laws, states_with_laws
 from .layout import Field, Layout
+from .limits import declared_limits, implied_limits
 from .program import Input, Program, Residual, emit, expectations_in, residual
 from .separation import separate_model
 
@@ -35,6 +38,9 @@ class Compiled:
         self._forms: dict[Any, Any] = {}
         self._lock = threading.RLock()
         structure.check_usage(declared)
+        self.needs_steady_state = any(node.op == "steady" for node in graph.nodes)
+        self._moved_by_law = {graph.nodes[state].data.name for state in declared.laws}
+        resolve_laws(declared)
         self.marginal_values = add_optimality_conditions(declared) if declared.objective else []
         separator = separate_model(declared)
         self.reward = declared.objective and separator.separate([declared.objective.reward])[0]
@@ -42,6 +48,7 @@ class Compiled:
         self.choice_variables = declared.of_kind("state") + declared.of_kind("control")
         self.choices = declared.nodes("state", 1) + declared.nodes("control")
         self.endogenous = len(declared.nodes("state"))
+        add_idle_conditions(declared)
         structure.check_counts(declared, self.choices)
         states = self._state_fields()
         self.states = [n for f in states for n in declared.variables[f.name].nodes(graph)]
@@ -60,12 +67,28 @@ class Compiled:
             for name, node in structure.constraints(declared)
         ]
         reward = None if self.reward is None else quantity("", (), [self.reward], "derived").start
-        self.expectations = expectations_in(graph, [r.value for r in self.residuals] + outputs)
+        roots = [r.value for r in self.residuals] + graph.shift(list(declared.laws.values()), -1)
+        self.expectations = expectations_in(graph, roots + outputs)
         self.integrands = graph.shift([graph.nodes[e].args[0] for e in self.expectations], -1)
         self.quantities_need_expectations = bool(expectations_in(graph, outputs))
-        self.program = self.emit(self.residuals, outputs, self.expectations)
+        self.bounds = declared_limits(declared, self.choices)
+        self.program = emit(
+            graph,
+            self.inputs,
+            self.residuals,
+            outputs,
+            self.expectations,
+            self.endogenous,
+            limits=implied_limits(declared, self.choices) + self.bounds,
+            laws=[self._law(state, law) for state, law in declared.laws.items()],
+        )
 
-        needed = structure.basis_states(declared, self.integrands)
+        if declared.laws:
+            needed, read_today = states_with_laws(declared, self.expectations)
+        else:
+            needed = read_today = structure.basis_states(declared, self.integrands, stable=True)
+        # The others matter only for what they say of their own next values.
+        self.columns_read_today = [i for i, leaf in enumerate(self.states) if leaf in read_today]
         continuous = sum(field.size for field in states if field.role != "chain")
         self.layout = Layout(
             states,
@@ -90,7 +113,34 @@ class Compiled:
         if exchanged:
             for today, chosen in zip(self.states[: self.endogenous], self.choices, strict=False):
                 inputs[today], inputs[chosen] = inputs[chosen], inputs[today]
-        return emit(self.graph, inputs, residuals, quantities, expectations, self.endogenous)
+        return emit(
+            self.graph,
+            inputs,
+            residuals,
+            quantities,
+            expectations,
+            self.endogenous,
+            limits=self.bounds,
+        )
+
+    @property
+    def layout_without_steady_state(self) -> Layout:
+        """With every stock among the basis's columns."""
+        if self.declared.laws:
+            return self.layout
+        needed = structure.basis_states(self.declared, self.integrands, stable=False)
+        count = sum(field.size for field in self.layout.states if field.role != "chain")
+        columns = [i for i, leaf in enumerate(self.states[:count]) if leaf in needed]
+        return replace(self.layout, basis_columns=columns)
+
+    @property
+    def local_program(self) -> Program:
+        """For the steady state and the first-order solution."""
+        return self.form(_local_form) if self.declared.laws else self.program
+
+    def _law(self, state: int, law: int) -> tuple[int, int]:
+        source = self.inputs[state]
+        return source.position, self.graph.apply("log", law) if source.in_logs else law
 
     def form(self, build: Callable[..., T], *arguments: Any) -> T:
         """``build(self, *arguments)``, made once. It may add nodes to the graph."""
@@ -127,6 +177,8 @@ class Compiled:
         for kind, nodes in (("state", self.states), ("choice", self.choices)):
             for i, node in enumerate(nodes):
                 inputs[node] = Input(kind, i, variables[graph.nodes[node].data.name].positive)
+        for state in self.declared.laws:
+            inputs[state] = inputs[graph.leaf("state", graph.nodes[state].data)]
         return inputs
 
     def _reported(self) -> list[tuple[str, Sequence[int], list[int], str]]:
@@ -140,9 +192,16 @@ class Compiled:
             (name, e.shape, access.nodes(e), "derived") for name, e in declared.definitions.items()
         ]
         for v in shown:
-            if v.kind == "state":
+            if v.kind == "state" and v.name not in self._moved_by_law:
                 entries.append((f"{v.name}.next", v.shape, v.nodes(graph, 1), "next"))
         if declared.reported is not None:
             by_name = {entry[0]: entry for entry in entries}
             return [by_name[name] for name in declared.reported]
         return [entry for entry in entries if entry[0][0] != "_"]
+
+
+def _local_form(compiled: Compiled) -> Program:
+    graph = compiled.graph
+    conditions = certainty_equivalent(compiled.declared, compiled.expectations)
+    residuals = [residual(graph, condition) for condition in conditions]
+    return compiled.emit(residuals, [], expectations_in(graph, [r.value for r in residuals]))

@@ -31,6 +31,10 @@ class Program:
     states: int
     parameters: int
     in_logs: list[bool]
+    # Rows as in the core's ``Program``: its `Law`, `Limit` and `Branch`.
+    laws: Sequence[Sequence[int]] = ()
+    limits: Sequence[Sequence[int]] = ()
+    branches: Sequence[Sequence[int]] = ()
 
     @cached_property
     def system(self) -> _core.System:
@@ -44,6 +48,9 @@ class Program:
             states=self.states,
             parameters=self.parameters,
             in_logs=self.in_logs,
+            laws=self.laws,
+            limits=self.limits,
+            branches=self.branches,
         )
 
 
@@ -60,6 +67,16 @@ class Residual(NamedTuple):
 
     value: int
     scale: int
+    branches: tuple[tuple[int, int], ...] = ()  # for the core's slower search, each with its scale
+
+
+class Limit(NamedTuple):
+    """What a choice cannot pass, in the units in which the core holds it."""
+
+    choice: int
+    upper: bool
+    node: int
+    equation: int = -1  # the complementarity that implies it; none for a declared bound
 
 
 def residual(graph: Graph, condition: Condition) -> Residual:
@@ -67,7 +84,9 @@ def residual(graph: Graph, condition: Condition) -> Residual:
     f = graph.apply
     value = f("subtract", *condition.main)
     if not condition.lower:
-        return Residual(value, largest_term(graph, condition.main))
+        scale = largest_term(graph, condition.main)
+        ratio = _as_ratio(graph, condition.main, scale)
+        return Residual(value, scale, (ratio,) if ratio else ())
 
     def scale_of(sides: Sides) -> int:
         # A multiplier or a bound is zero in earnest, so its own size is no unit.
@@ -77,14 +96,36 @@ def residual(graph: Graph, condition: Condition) -> Residual:
     def choose(second: int, a: int, b: int) -> int:
         return f("add", f("mask", f("subtract", graph.one, second), a), f("mask", second, b))
 
-    scale = scale_of(condition.main)
+    scale, slack = scale_of(condition.main), f("subtract", *condition.lower)
+    branches = [
+        _as_ratio(graph, condition.main, scale) or (value, scale),
+        (slack, scale_of(condition.lower)),
+    ]
     if condition.upper:
         excess = f("subtract", condition.upper.right, condition.upper.left)
+        branches.append((excess, scale_of(condition.upper)))
         scale = choose(f("less", value, excess), scale, scale_of(condition.upper))
         value = f("maximum", value, excess)
-    slack = f("subtract", *condition.lower)
     scale = choose(f("less", slack, value), scale, scale_of(condition.lower))
-    return Residual(f("minimum", value, slack), scale)
+    return Residual(f("minimum", value, slack), scale, tuple(branches))
+
+
+def _as_ratio(graph: Graph, sides: Sides, scale: int) -> tuple[int, int] | None:
+    """An Euler equation in logarithms, where its sides have one sign; with a scale of one.
+
+    That form is nearly linear however high the risk aversion, and has no common factor to vanish.
+    """
+    if graph.zero in sides or any(len(graph.terms(side)) > 1 for side in sides):
+        return None
+    if not any(map(graph.has_expectation, sides)):
+        return None
+    f, ratio = graph.apply, graph.apply("divide", *sides)
+    alike = f("multiply", f("less", graph.zero, ratio), f("less", ratio, graph.constant(1e300)))
+    sign = f("subtract", f("less", graph.zero, sides.left), f("less", sides.left, graph.zero))
+    logarithm = f("multiply", sign, f("log", ratio))
+    plain = f("divide", f("subtract", *sides), f("maximum", scale, graph.constant(1e-300)))
+    both = f("add", f("mask", alike, logarithm), f("mask", f("subtract", graph.one, alike), plain))
+    return both, graph.one
 
 
 def largest_term(graph: Graph, sides: Sides) -> int:
@@ -99,8 +140,14 @@ def emit(
     quantities: Sequence[int],
     expectations: Sequence[int],
     endogenous: int,
+    *,
+    limits: Sequence[Limit] = (),
+    laws: Sequence[tuple[int, int]] = (),
 ) -> Program:
-    """The program for these outputs. ``expectations`` lists every "E" in them, inner ones first."""
+    """The program for these outputs. ``expectations`` lists every "E" in them, inner ones first.
+
+    ``laws`` pairs the position of a state with its next value, as the core holds it.
+    """
     rows: list[tuple[int, int, int]] = []
     constants: dict[int, float] = {}
     position: dict[int, int] = {}
@@ -109,14 +156,23 @@ def emit(
         rows.append((_CODES[op], a, b))
         return len(rows) - 1
 
+    def is_later(i: int) -> bool:
+        return graph.known[i] > 0 and (graph.nodes[i].op == "E" or not graph.nodes[i].args)
+
     def place(roots: Sequence[int]) -> list[int]:
-        for i in graph.reachable(roots, position.__contains__):
+        for i in graph.reachable(roots, lambda i: i in position or is_later(i)):
             if i in position:
                 continue
             op, args, data = graph.nodes[i]
             if op == "constant":
                 position[i] = add(op)
                 constants[position[i]] = data
+            elif is_later(i):
+                (today,) = graph.shift([i], -1)
+                in_logs = today in inputs and inputs[today].in_logs
+                (source,) = place([today])
+                source = add("next", rows[source][1] if in_logs else source)
+                position[i] = add("exp", source) if in_logs else source
             elif args:
                 position[i] = add(op, *[position[argument] for argument in args])
             else:
@@ -124,15 +180,18 @@ def emit(
                 position[i] = add("exp", source) if inputs[i].in_logs else source
         return [position[root] for root in roots]
 
-    integrands = graph.shift([graph.nodes[node].args[0] for node in expectations], -1)
+    integrands = graph.shift([graph.nodes[node].args[0] for node in expectations], -(not laws))
     for node, integrand in zip(expectations, integrands, strict=True):
         position[node] = add("expectation", *place([integrand]))
     outputs = [place([r.value for r in residuals]), place([r.scale for r in residuals])]
     outputs.append(place(quantities))
+    law_rows = [[state, *place([node])] for state, node in laws]
+    limit_rows = [[c, int(upper), *place([node]), equation] for c, upper, node, equation in limits]
+    branch_rows = [[i, *place(branch)] for i, r in enumerate(residuals) for branch in r.branches]
 
     values = np.zeros(len(rows))
     values[list(constants)] = list(constants.values())
-    kinds = [source.kind for source in inputs.values()]
+    kinds = [source.kind for source in set(inputs.values())]
     choices = sorted(source for source in inputs.values() if source.kind == "choice")
     return Program(
         np.array(rows, dtype=np.int32),
@@ -144,6 +203,9 @@ def emit(
         kinds.count("state"),
         kinds.count("parameter"),
         [source.in_logs for source in choices],
+        law_rows,
+        limit_rows,
+        branch_rows,
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._errors import ModelError
 from ..model import access
 from ..model.declarations import Condition, Declarations, Sides, Variable
 from ..model.expression import Expression, describe
@@ -26,6 +27,7 @@ class Separator:
         self._done: dict[int, int] = {}
         # The next value of a state that an equation sets equal to today's node.
         self._carried: dict[int, int] = {}
+        self._named: dict[int, int] = {}  # the control that stands for an expectation
         graph = self.graph
         for condition in declared.conditions:
             for side, other in (condition.main, condition.main[::-1]):
@@ -124,6 +126,8 @@ class Separator:
         if op == "divide" and len(b) == 1:
             ((future, known),) = b.items()
             return {f("divide", x, future): f("divide", y, known) for x, y in a.items()}
+        if self.declared.laws and graph.known[node] == 1:
+            return None  # Little is gained there, and each factor of a power alone may overflow.
         if op == "exp":
             return self._exponential(a, lambda x: f("exp", x))
         if op == "power" and graph.is_fixed(args[0]):
@@ -164,9 +168,36 @@ class Separator:
             return None
         return {raised(graph.total(futures)): raised(exponent.get(graph.one, graph.zero))}
 
+    def separate_law(self, root: int) -> int:
+        """``root``, with next period's expectations separated and none of today's."""
+        graph = self.graph
+        earlier = graph.shift([self._without_expectations(root)], -1)
+        return graph.shift(self.separate(earlier), 1)[0]
+
+    def _without_expectations(self, root: int) -> int:
+        """``root`` with a control in place of each of today's expectations."""
+        graph, declared = self.graph, self.declared
+        if graph.known[root] > 1:
+            raise ModelError(
+                f"{describe(graph, root)} ties today's variables to those two periods ahead, which "
+                "a model with a law of motion cannot. Name the later part with a control."
+            )
+        for i in graph.reachable([root], graph.is_fixed):
+            if graph.nodes[i].op == "E" and graph.known[i] == 0 and i not in self._named:
+                name = f"_{describe(graph, i, 2)} #{len(self._named)}"
+                control = Variable(
+                    name, "control", (), is_positive(declared, i), Expression(graph, i)
+                )
+                declared.variables[name] = control
+                (self._named[i],) = control.nodes(graph)
+                declared.conditions.append(Condition(name, Sides(self._named[i], i)))
+        return graph.substitute([root], self._named)[0]
+
     def _carry(self, root: int) -> int:
         """``root`` in next period's variables, with today's values read from states."""
         graph = self.graph
+        if self.declared.laws:  # Every expectation is then taken node by node, whatever it holds.
+            return self._without_expectations(root)
         (root,) = graph.substitute([root], self._carried)
 
         def whole(i: int) -> bool:
@@ -207,6 +238,7 @@ def is_positive(declared: Declarations, root: int) -> bool:
 def separate_model(declared: Declarations) -> Separator:
     """Separate every condition and definition, in place."""
     separator, index = Separator(declared), 0
+    declared.laws = {state: separator.separate_law(law) for state, law in declared.laws.items()}
     for name, value in declared.definitions.items():
         nodes = np.reshape(separator.separate(access.nodes(value)), value.shape)
         declared.definitions[name] = Expression(declared.graph, nodes)

@@ -21,8 +21,7 @@ def check_usage(declared: Declarations) -> None:
     graph = declared.graph
     if not declared.of_kind("state") and not declared.of_kind("control"):
         raise ModelError("the model has nothing to solve for; declare a state or a control.")
-    roots = [node for condition in declared.conditions for node in condition.nodes]
-    roots += [declared.objective.reward] if declared.objective else []
+    roots = [*declared.roots(), *declared.laws]
     used = {graph.nodes[i].data[:2] for i in graph.variables(roots)}
     reported = [node for value in declared.definitions.values() for node in access.nodes(value)]
     shown = {graph.nodes[i].data.name for i in graph.variables(roots + reported)}
@@ -52,15 +51,21 @@ def check_counts(declared: Declarations, unknowns: Sequence[int]) -> None:
             )
     if len(conditions) != len(unknowns):
         few = len(conditions) < len(unknowns)
+        idle = {c.main.left for c in conditions[len(conditions) - len(declared.laws) :]}
+        conditions = conditions[: len(conditions) - len(idle)]
+        unknowns = [node for node in unknowns if node not in idle]
         raise ModelError(
             f"the model has too {'few' if few else 'many'} equations: {len(conditions)} "
             f"({listing(c.name for c in conditions)}) for {len(unknowns)} unknowns "
             f"({listing(describe(graph, node) for node in unknowns)}). It needs one for each "
-            "control and each state's next value: "
+            "control and for the next value of each state that has no law of motion: "
             + ("add an equation, or use m.maximize." if few else "remove one, or add a variable.")
         )
-    roots = [node for condition in conditions for node in condition.nodes]
-    today = set(graph.variables(roots, within_expectations=False))
+    roots = [
+        *(node for condition in conditions for node in condition.nodes),
+        *declared.laws.values(),
+    ]
+    today = set(graph.variables(roots, within_expectations=bool(declared.laws)))
     forward = any(graph.has_expectation(root) for root in roots)
     for node in unknowns:
         name = describe(graph, node)
@@ -79,11 +84,14 @@ def check_counts(declared: Declarations, unknowns: Sequence[int]) -> None:
             )
 
 
-def basis_states(declared: Declarations, integrands: Sequence[int]) -> set[int]:
+def basis_states(declared: Declarations, integrands: Sequence[int], *, stable: bool) -> set[int]:
     """The state leaves on which some expectation can depend.
 
     An unknown that appears in one equation and in no integrand only reports. Setting it aside
     with its equation may leave others that only report, and states that nothing else needs.
+
+    That holds for a stock only in a model known to be ``stable``. In another, the need to keep the
+    stock within reach may be all that settles the other choices, as a budget does.
     """
     graph = declared.graph
     if not integrands:
@@ -103,12 +111,19 @@ def basis_states(declared: Declarations, integrands: Sequence[int]) -> set[int]:
             own = users.get(leaf, set())
             state = today.get(leaf, leaf)
             if len(own) == 1 and state not in needed and users.get(state, own) <= own:
+                if not stable and state != leaf and users.get(state):
+                    continue
                 (index,) = own
                 for other in uses[index]:
                     users[other].discard(index)
                 peeled = True
     needed |= {leaf for leaf, equations in users.items() if equations}
+    return with_their_sources(declared, needed)
 
+
+def with_their_sources(declared: Declarations, leaves: set[int]) -> set[int]:
+    """``leaves``, and the exogenous states that move any of them."""
+    graph, needed = declared.graph, set(leaves)
     for group in declared.exogenous:
         leaves_of = [node for variable in group.variables for node in variable.nodes(graph)]
         if isinstance(group.process, AR1) and len(group.process.rho.shape) == 2:

@@ -21,7 +21,7 @@ from ..solvers.candidate import as_solution
 from ..solvers.local.steady_state import at_guess, at_steady_state
 from ..solvers.options import Options
 from ..solvers.request import Request, working_on
-from ..storage.format1 import Population
+from ..storage.content import Population
 from .savers import (
     HOUSEHOLD_METHODS,
     Savers,
@@ -225,11 +225,15 @@ class _Auction:
         request, savers = self.current, self.savers
         candidate, grid = savers.finished(), savers.grid
         layout, model = candidate.solved.layout, candidate.solved.model
+        home = model.home
         with contextlib.suppress(SteadyStateError):  # where simulations start
             model = at_steady_state(request.model, request.compiled, request.context)
         shown = [f for f in layout.quantities if f.name not in SIDES]
         solved = replace(
-            candidate.solved, model=replace(model, layout=replace(layout, quantities=shown))
+            candidate.solved,
+            model=replace(
+                model, is_steady=False, home=home, layout=replace(layout, quantities=shown)
+            ),
         )
         means, values = self.weights @ self.quantities, request.model.parameter_values
         chosen = layout.levels(self.at.choices[:, :1], [0])[:, 0]
@@ -243,7 +247,7 @@ class _Auction:
             else savers.mass,
             grid=grid,
             chain={field.name: field.take(chain) for field in layout.states[1:]},
-            constrained_share=float(self.weights @ (chosen < grid[0] + 1e-10)),
+            constrained_share=float(self.weights @ (chosen < borrowing_limit(request) + 1e-10)),
             excess=self.gap,
         )
         warnings = piling_warning(savers, "Raise top.")

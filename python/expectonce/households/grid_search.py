@@ -53,7 +53,7 @@ def solve_household(request: Request, model: CalibratedModel) -> tuple[Candidate
             request, model, grid, savers, reason if savers else Reason.FIRST.value
         )
         candidate = measure(request, savers.finished(), settled=False)
-        if is_accurate(candidate, options):
+        if is_accurate(candidate, options.accuracy):
             break
     assert savers is not None
     return candidate, piling_warning(savers, "The household may be too patient to stop saving.")

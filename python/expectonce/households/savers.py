@@ -35,6 +35,10 @@ RULE_SETTINGS = {
 }
 HOUSEHOLD_METHODS = ("auto", "egm", *RULE_SETTINGS)
 _PILED_UP = 1e-6  # the mass at the top of the grid beyond which it distorts the results
+# At a natural limit, or at zero with no income, marginal utility is infinite and no one ever is. The
+# grid then begins this share of its width above. Such a limit shows in a fall by this factor from
+# the first knot to the next.
+_CLEARANCE, _STEEP = 1e-7, 100
 _TOLERANCE = 1e-9  # of endogenous gridpoints: far below the error of interpolation
 # Newton steps converge in a few iterations or not at all; plain ones take hundreds.
 _NEWTON_ITERATIONS, _PLAIN_ITERATIONS = 60, 50_000
@@ -47,6 +51,7 @@ class Savers:
     candidate: Candidate
     grid: Array  # asset levels
     context: _core.Context
+    is_clear_of_limit: bool = False  # whether the grid begins just above the limit
 
     @cached_property
     def at(self) -> _core.Decisions:
@@ -79,7 +84,12 @@ class Savers:
         region = Region(
             [0], np.array([mean]), np.array([[variance]]), knots[:1].copy(), knots[-1:].copy()
         )
-        return replace(self.candidate, solved=replace(self.candidate.solved, region=region))
+        solved = replace(self.candidate.solved, region=region)
+        if self.is_clear_of_limit:  # Simulations cannot start on it.
+            median = knots[np.searchsorted(np.cumsum(weights), 0.5)]
+            home = solved.model.rows([0], np.array([[median]]))[0]
+            solved = replace(solved, model=replace(solved.model, home=home))
+        return replace(self.candidate, solved=solved)
 
 
 def borrowing_limit(request: Request) -> float:
@@ -121,6 +131,7 @@ def given_spline(request: Request) -> SplineChoice | None:
 def solve_on_grid(
     request: Request, model: CalibratedModel, grid: Array, earlier: Savers | None, reason: str
 ) -> Savers:
+    """``grid`` begins at the limit. It is moved up a little if some household could not live there."""
     regimes, spline = model.shocks.regimes, given_spline(request)
     require_memory(
         len(grid) * regimes * (100 + len(grid) * regimes / 15),
@@ -129,12 +140,19 @@ def solve_on_grid(
     )
     request.log.start_clock()
     request.progress.stage = f"{len(grid)} asset points"
+    limit, choices = grid[0], None
+    if earlier is None:
+        choices = _first_choices(request, model, grid, limit)
+    is_clear = earlier.is_clear_of_limit if earlier else choices is None
+    if is_clear:
+        grid = grid + _CLEARANCE * (grid[-1] - grid)
     knots = np.log(grid) if model.program.in_logs[0] else grid
     basis = PlacedSpline(_core.Spline([0], [knots], cubic=spline.cubic if spline else True))
     rows = model.rows([0], knots[:, None])
     states = model.core.for_each_regime(rows)
     if earlier is None:
-        choices = _first_choices(request, model, states, grid)
+        choices = _first_choices(request, model, grid, limit) if is_clear else choices
+        assert choices is not None
     else:
         tables = earlier.at.choices.T.reshape(-1, len(earlier.grid))
         values = [np.interp(grid, earlier.grid, table) for table in tables]
@@ -155,7 +173,7 @@ def solve_on_grid(
         candidate = PUBLISHED[method].iterate(Setup(request, given, RULE_SETTINGS[method], start))
     else:
         candidate = _by_endogenous_grid(request, given, start)
-    return Savers(candidate, grid, request.context)
+    return Savers(candidate, grid, request.context, is_clear)
 
 
 def _by_endogenous_grid(
@@ -187,22 +205,32 @@ def _by_endogenous_grid(
     return iterate(given._replace(reason=Reason.NO_PRECONDITIONER.value), precondition=False)
 
 
-def _first_choices(request: Request, model: CalibratedModel, states: Array, grid: Array) -> Array:
-    """The choices of a household that runs its assets down by a share each period."""
+def _first_choices(
+    request: Request, model: CalibratedModel, grid: Array, limit: float
+) -> Array | None:
+    """The choices of a household that runs its assets down by a share each period.
+
+    None if the grid begins at the limit, and marginal utility is all but infinite there.
+    """
     saving_given = model.with_program(request.compiled.form(state_form, False).policy)
     policy = _core.Policy(saving_given.core, saving_given.guide(None))
+    knots = np.log(grid) if model.program.in_logs[0] else grid
+    states = model.core.for_each_regime(model.rows([0], knots[:, None]))
     guess = np.tile(model.reference, (len(states), 1))
     for kept in (0.9, 0.0):
-        saved = np.resize(grid[0] + kept * (grid - grid[0]), (len(states), 1))
+        saved = np.resize(limit + kept * (grid - limit), (len(states), 1))
         at = policy.refine(_core.Decisions(states, guess, saved), EXACT, request.context)
         integrands = model.core.integrands(at, request.context)
         failed = ~np.isfinite(np.hstack([at.choices, integrands])).all(1)
+        first, second = (np.abs(integrands[i :: len(grid)]) for i in (0, 1))
         if not failed.any():
-            return at.choices
+            return None if grid[0] == limit and (first > _STEEP * second).any() else at.choices
+    if grid[0] == limit:
+        return None
+    state = states[failed.argmax()]
     raise ConvergenceError(
-        f"the household has no feasible choice at {model.layout.describe(states[failed.argmax()])}"
-        ", even if it borrows to the limit. Tighten the limit so that the lowest income "
-        "can service it."
+        f"the household has no feasible choice at {model.layout.describe(state)}, even if it "
+        "borrows to the limit. Tighten the limit to what the lowest income can service, or less."
     )
 
 

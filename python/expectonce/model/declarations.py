@@ -5,10 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from .._checks import Array
+from .._errors import ModelError
 from .expression import Expression
 from .graph import Graph, Leaf
 from .markov import MarkovChain
-from .processes import AR1
+from .processes import AR1, Evaluate
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +23,7 @@ class Variable:
     positive: bool = False
     guess: Expression | None = None
     given: bool = False  # whether the guess is the steady state itself
+    bounds: tuple[Expression | None, Expression | None] = (None, None)
 
     def leaves(self, lead: int = 0) -> list[Leaf]:
         """A scalar's one entry is numbered -1."""
@@ -27,6 +32,21 @@ class Variable:
 
     def nodes(self, graph: Graph, lead: int = 0) -> list[int]:
         return [graph.leaf(self.kind, leaf) for leaf in self.leaves(lead)]
+
+
+def checked_bounds(variable: Variable, evaluate: Evaluate) -> Array:
+    """A row for each entry: its lower and its upper bound, infinite where it has none."""
+    what = f'the bounds of "{variable.name}"'
+    ends = np.tile([-np.inf, np.inf], (len(variable.leaves()), 1))
+    for side, end in enumerate(variable.bounds):
+        if end is not None:
+            ends[:, side] = evaluate(what, end).ravel()
+    for lower, upper in ends:
+        if not lower < upper:
+            raise ModelError(f"{what} are {lower:g} and {upper:g}; put the lower below the upper.")
+        if variable.positive and upper <= 0:
+            raise ModelError(f"{what} end at {upper:g}, but it is declared positive; raise them.")
+    return ends
 
 
 class Exogenous(NamedTuple):
@@ -94,6 +114,7 @@ class Declarations:
     # are 1 where a regime holds.
     reported: list[str] | None = None
     switches: dict[str, int] = field(default_factory=dict)
+    laws: dict[int, int] = field(default_factory=dict)  # a state's leaf, and its next value
 
     def copy(self, graph: Graph | None = None) -> Declarations:
         return Declarations(
@@ -106,6 +127,7 @@ class Declarations:
             self.objective,
             self.reported,
             self.switches,
+            dict(self.laws),
         )
 
     def of_kind(self, kind: str) -> list[Variable]:
@@ -113,6 +135,11 @@ class Declarations:
 
     def nodes(self, kind: str, lead: int = 0) -> list[int]:
         return [n for variable in self.of_kind(kind) for n in variable.nodes(self.graph, lead)]
+
+    def roots(self) -> list[int]:
+        """The nodes of every condition and law, and of the reward."""
+        nodes = [node for condition in self.conditions for node in condition.nodes]
+        return [*nodes, *self.laws.values(), *(self.objective or ())[:1]]
 
     def substitute(self, replacements: dict[int, int]) -> None:
         """Replace nodes in every condition."""

@@ -33,7 +33,7 @@ def E(x: Any) -> Any:
     x = _as_array(x)
     if not isinstance(x, Expression):
         return x[()]
-    return x._like([x._graph.expectation(node) for node in x._flat])
+    return x._like([x._graph.open_expectation(node) for node in x._flat])
 
 
 def steady(x: Any) -> Any:

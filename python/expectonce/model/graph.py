@@ -66,12 +66,14 @@ class Graph:
         self.latest: list[int] = []
         self._index: dict[Node, int] = {}
         self._shifted: dict[int, dict[int, int]] = {}  # what `shift` has found, by periods
+        self.has_open_expectations = False  # see `open_expectation`
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
     def copy(self) -> Graph:
         other = Graph()
         other.nodes, other.known, other.latest = self.nodes[:], self.known[:], self.latest[:]
         other._index = self._index.copy()
+        other.has_open_expectations = self.has_open_expectations
         return other
 
     def _intern(self, node: Node, known: int, latest: int) -> int:
@@ -94,6 +96,13 @@ class Graph:
         if self.known[node] <= date:
             return node
         return self._intern(Node("E", (node,), date), date, date)
+
+    def open_expectation(self, node: int) -> int:
+        """Keeps the "E" over a state's next value, which a law of motion may yet make uncertain."""
+        if self.known[node] == 0 and any(self.latest[i] > 0 for i in self.variables([node])):
+            self.has_open_expectations = True
+            return self._intern(Node("E", (node,), 0), 0, 0)
+        return self.expectation(node)
 
     def steady(self, node: int) -> int:
         if self.is_fixed(node):
@@ -185,12 +194,13 @@ class Graph:
         return self.steady(args[0]) if node.op == "steady" else self.apply(node.op, *args)
 
     def substitute(self, roots: Sequence[int], replacements: Mapping[int, int]) -> list[int]:
+        """It also drops each "E" over what is known."""
         new = dict(replacements)
         for i in self.reachable(roots, new.__contains__):
             if i not in new:
                 node = self.nodes[i]
                 args = tuple(new[argument] for argument in node.args)
-                new[i] = i if args == node.args else self.rebuild(node, args)
+                new[i] = i if args == node.args and node.op != "E" else self.rebuild(node, args)
         return [new[root] for root in roots]
 
     def shift(self, roots: Sequence[int], periods: int) -> list[int]:
@@ -205,7 +215,8 @@ class Graph:
             elif op in VARIABLES:
                 new[i] = self.leaf(op, Leaf(data.name, data.entry, data.lead + periods))
             elif op == "E":
-                new[i] = self.expectation(new[args[0]], data + periods)
+                date = data + periods
+                new[i] = self._intern(Node("E", (new[args[0]],), date), date, date)
             else:
                 new[i] = self.apply(op, *(new[argument] for argument in args))
         return [new[root] for root in roots]

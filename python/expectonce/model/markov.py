@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,25 @@ class MarkovChain:
                 )
         transition = np.maximum(transition, 0.0)
         return values, transition / transition.sum(1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A state of a Markov chain by its number, from 0, where one of its values is expected.
+
+    It sets all the variables of that chain. ``number`` may be an array; negative ones count from
+    the end.
+    """
+
+    number: Any
+
+    def __post_init__(self) -> None:
+        try:
+            whole = np.asarray(self.number).dtype.kind in "iu"
+        except ValueError:
+            whole = False
+        if not whole:
+            raise ModelError(f"eo.Row was given {self.number!r:.60}; give whole numbers, from 0.")
 
 
 def _even_values(states: int, rho: Any, sigma: Any, mean: Any, width: float | None) -> Any:

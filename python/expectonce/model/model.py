@@ -10,8 +10,17 @@ import numpy as np
 
 from .._checks import Array, finite_array, whole_number
 from .._errors import ModelError, unknown
-from .declarations import Condition, Declarations, Exogenous, Objective, Sides, Variable
+from .declarations import (
+    Condition,
+    Declarations,
+    Exogenous,
+    Objective,
+    Sides,
+    Variable,
+    checked_bounds,
+)
 from .expression import Expression, Relation, broadcast, describe, find_expression, lift
+from .functions import maximum, minimum
 from .graph import Leaf
 from .markov import MarkovChain
 from .processes import AR1
@@ -79,6 +88,7 @@ class Model:
         positive: bool = False,
         size: int | None = None,
         steady: Any = None,
+        bounds: Any = None,
     ) -> Expression:
         """Declare an endogenous state: a stock whose next value is chosen today.
 
@@ -89,8 +99,10 @@ class Model:
                 which is safer and usually far more accurate.
             size: The length, for a vector.
             steady: The steady-state value itself, if known. It is checked, not solved for.
+            bounds: ``(lower, upper)``: the solution covers at least this interval, however rarely
+                the economy goes there. Either end may be None, or depend on parameters.
         """
-        return self._endogenous("state", name, guess, positive, size, steady)
+        return self._endogenous("state", name, guess, positive, size, steady, bounds)
 
     def control(
         self,
@@ -100,9 +112,14 @@ class Model:
         positive: bool = False,
         size: int | None = None,
         steady: Any = None,
+        bounds: Any = None,
     ) -> Expression:
-        """Declare a variable that is determined within the period. Arguments as in `state`."""
-        return self._endogenous("control", name, guess, positive, size, steady)
+        """Declare a variable that is determined within the period. Arguments as in `state`.
+
+        The solver never tries a value outside ``bounds``. They are no constraint: for a bound
+        that can bind, use `complementarity`.
+        """
+        return self._endogenous("control", name, guess, positive, size, steady, bounds)
 
     def exogenous(
         self, name: str | Sequence[str], process: AR1 | MarkovChain, *, size: int | None = None
@@ -174,6 +191,38 @@ class Model:
         if any(relation.equal for relation in relations):
             raise ModelError(f"m.complementarity takes inequalities, not {relations}; use >=.")
         self._add_conditions(name, [side for r in relations for side in (r.left, r.right)])
+
+    def law_of_motion(self, state: Expression, expression: Any) -> None:
+        """Give a state's next value, in place of an equation for it.
+
+        ``expression`` may hold next period's shocks, prices and choices. ``state.next`` is then not
+        known today: it belongs inside ``eo.E``, and a solution's ``policy`` leaves it out.
+        """
+        graph, laws = self._declared.graph, self._declared.laws
+        own = lift(graph, state, "the state")
+        for node in own._flat:
+            name = describe(graph, node)
+            if graph.nodes[node].op != "state" or graph.nodes[node].data.lead:
+                raise ModelError(
+                    f"m.law_of_motion was given {name}. Its first argument is a variable from "
+                    "m.state, without .next; its second is that state's next value."
+                )
+            if node in laws or own._flat.count(node) > 1:
+                raise ModelError(f'"{name}" already has a law of motion; give it only one.')
+        if isinstance(expression, Relation):
+            raise ModelError(f"m.law_of_motion takes the next value itself, not {expression!r}.")
+        value = lift(graph, expression, "the law of motion")
+        if value.shape not in ((), own.shape):
+            raise ModelError(
+                f"the state has shape {own.shape} and its law of motion {value.shape}; give one "
+                "next value for each entry."
+            )
+        if far := [i for i in value._flat if graph.known[i] > 1]:
+            raise ModelError(
+                f"the law of motion {describe(graph, far[0])} looks two periods ahead. It may hold "
+                "next period's variables, but no later ones."
+            )
+        self._edit().laws.update(zip(own._flat, broadcast(own, value)[1]._flat, strict=True))
 
     def maximize(self, reward: Any, discount: Any) -> None:
         """Make the model a planner's: maximise the expected discounted sum of ``reward``.
@@ -270,13 +319,23 @@ class Model:
         return Expression(graph, np.reshape(nodes, numbers.shape))
 
     def _endogenous(
-        self, kind: str, name: str, guess: Any, positive: bool, size: int | None, steady: Any
+        self,
+        kind: str,
+        name: str,
+        guess: Any,
+        positive: bool,
+        size: int | None,
+        steady: Any,
+        bounds: Any,
     ) -> Expression:
         self._check_names([name])
         given = steady is not None
         what = f'the {"steady state" if given else "guess"} of "{name}"'
-        start = self._of_parameters(what, steady if given else 1.0 if guess is None else guess)
         shape = () if size is None else _shape(name, size)
+        ends = self._bounds(name, bounds, shape)
+        if guess is None:
+            guess = _default_guess(*ends, positive)
+        start = self._of_parameters(what, steady if given else guess)
         if start.shape not in ((), shape):
             raise ModelError(
                 f"{what} has shape {start.shape}, but the variable has shape {shape}. "
@@ -286,7 +345,37 @@ class Model:
             raise ModelError(f"{what} is {lowest:g}, but it is declared positive; raise it.")
         graph = self._declared.graph
         nodes = np.broadcast_to(lift(graph, start)._nodes, shape)
-        return self._add(Variable(name, kind, shape, positive, Expression(graph, nodes), given))
+        variable = Variable(name, kind, shape, positive, Expression(graph, nodes), given, ends)
+        checked_bounds(variable, self._evaluate)
+        return self._add(variable)
+
+    def _bounds(
+        self, name: str, bounds: Any, shape: tuple[int, ...]
+    ) -> tuple[Expression | None, Expression | None]:
+        if bounds is None:
+            return None, None
+        pair = isinstance(bounds, tuple | list) or (
+            np.ndim(bounds) and find_expression(bounds) is None
+        )
+        if not pair or len(bounds) != 2:
+            raise ModelError(
+                f'the bounds of "{name}" are {bounds!r:.60}; give (lower, upper), with None for '
+                "an open end."
+            )
+        graph, ends = self._declared.graph, []
+        for side, end, infinity in zip(("lower", "upper"), bounds, (-np.inf, np.inf), strict=True):
+            if end is None or (isinstance(end, float) and end == infinity):
+                ends.append(None)
+                continue
+            what = f'the {side} bound of "{name}"'
+            value = lift(graph, self._of_parameters(what, end))
+            if value.shape not in ((), shape):
+                raise ModelError(
+                    f"{what} has shape {value.shape}, but the variable has shape {shape}. Give one "
+                    "number, or one for each entry."
+                )
+            ends.append(Expression(graph, np.broadcast_to(value._nodes, shape)))
+        return ends[0], ends[1]
 
     def _add(self, variable: Variable) -> Expression:
         self._edit().variables[variable.name] = variable
@@ -331,6 +420,17 @@ class Model:
                 full = f"{first} ({repeat})"
             pairs: list[Any] = [Sides(*nodes[i : i + 2]) for i in range(0, len(nodes), 2)]
             conditions.append(Condition(full, *pairs)._replace(inequality=inequality))
+
+
+def _default_guess(lower: Expression | None, upper: Expression | None, positive: bool) -> Any:
+    """The guess of a variable that has none: one, unless its bounds say otherwise."""
+    if lower is not None and upper is not None:
+        return (maximum(lower, 0.0) + upper) / 2 if positive else (lower + upper) / 2
+    if lower is not None:
+        return maximum(lower + 1, 1.0)
+    if upper is not None:
+        return minimum(upper / 2 if positive else upper - 1, 1.0)
+    return 1.0
 
 
 def _shape(name: object, size: int) -> tuple[int, ...]:

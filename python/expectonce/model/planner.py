@@ -14,15 +14,22 @@ def add_optimality_conditions(declared: Declarations) -> list[int]:
     With the Lagrangian ``L = reward + sum(multiplier * constraint)``, each control has
     ``dL/dc = 0`` and each state ``dL/dk' + discount * E[(dL/dk)'] = 0``. Returns the marginal
     value ``dL/dk`` of each endogenous state.
+
+    A law of motion ``w' = h`` adds ``discount * E[v' h]`` to ``L``, with ``v'`` held fixed. The
+    marginal value ``v = dL/dw`` is one more control.
     """
     assert declared.objective is not None
     graph, (reward, discount) = declared.graph, declared.objective
     _check_constraints(declared, reward)
     controls = declared.nodes("control")
-    states, choices = declared.nodes("state"), declared.nodes("state", 1)
+    by_law = {graph.nodes[leaf].data for leaf in declared.laws}
+    states = [leaf for leaf in declared.nodes("state") if graph.nodes[leaf].data not in by_law]
+    choices = graph.shift(states, 1)
 
     # Each leaf's derivative of L, by multiplier; the reward's "multiplier" is one.
-    slopes: dict[int, dict[int, int]] = {leaf: {} for leaf in (*controls, *states, *choices)}
+    slopes: dict[int, dict[int, int]] = {
+        leaf: {} for leaf in (*controls, *states, *choices, *declared.laws)
+    }
     free: list[int] = []
     parts = [(graph.one, reward)]
     for index, constraint in enumerate(declared.conditions):
@@ -40,6 +47,8 @@ def add_optimality_conditions(declared: Declarations) -> list[int]:
         for leaf, slope in gradient(graph, part).items():
             if leaf in slopes:
                 slopes[leaf][multiplier] = slope
+
+    values = {leaf: _add_law(declared, leaf, slopes) for leaf in declared.laws}
 
     def combine(row: dict[int, int]) -> int:
         return graph.total([graph.apply("multiply", m, slope) for m, slope in row.items()])
@@ -59,6 +68,9 @@ def add_optimality_conditions(declared: Declarations) -> list[int]:
             name = f"optimal {describe(graph, control)}"
             declared.conditions.append(Condition(name, Sides(combine(row), graph.zero)))
 
+    for leaf, value in values.items():
+        name = f"envelope {describe(graph, leaf)}"
+        declared.conditions.append(Condition(name, Sides(value, combine(slopes[leaf]))))
     declared.substitute(solved)
     marginal = graph.substitute([combine(slopes[state]) for state in states], solved)
     costs = graph.substitute([combine(slopes[choice]) for choice in choices], solved)
@@ -67,6 +79,30 @@ def add_optimality_conditions(declared: Declarations) -> list[int]:
         sides = Sides(graph.apply("negative", cost), gain)
         declared.conditions.append(Condition(f"euler {describe(graph, state)}", sides))
     return marginal
+
+
+def _add_law(declared: Declarations, state: int, slopes: dict[int, dict[int, int]]) -> int:
+    """Adds its term's derivatives to ``slopes``, and returns its marginal value."""
+    assert declared.objective is not None
+    graph, f, name = declared.graph, declared.graph.apply, describe(declared.graph, state)
+    law = declared.laws[state]
+    later = [i for i in graph.variables([law]) if graph.known[i] > 0]
+    shocks = {variable.name for variable in declared.of_kind("exogenous")}
+    if graph.has_expectation(law) or any(graph.nodes[i].data.name not in shocks for i in later):
+        raise ModelError(
+            f'the law of motion of "{name}" holds an expectation or next period\'s choices, which '
+            "a planner's problem cannot. Leave out m.maximize and write the first-order conditions."
+        )
+    variable = Variable(
+        f"_marginal value of {name}", "control", (), guess=Expression(graph, graph.one)
+    )
+    declared.variables[variable.name] = variable
+    for leaf, slope in gradient(graph, law).items():
+        if leaf in slopes:
+            gain = graph.expectation(f("multiply", *variable.nodes(graph, 1), slope))
+            term = f("multiply", declared.objective.discount, gain)
+            slopes[leaf][graph.one] = f("add", slopes[leaf].get(graph.one, graph.zero), term)
+    return variable.nodes(graph)[0]
 
 
 def _check_constraints(declared: Declarations, reward: int) -> None:
@@ -86,7 +122,7 @@ def _check_constraints(declared: Declarations, reward: int) -> None:
                 "m.maximize and write the first-order conditions as equations."
             )
     equalities = sum(not condition.inequality for condition in declared.conditions)
-    choices = len(declared.nodes("state")) + len(declared.nodes("control"))
+    choices = len(declared.nodes("state")) + len(declared.nodes("control")) - len(declared.laws)
     if equalities > choices:
         raise ModelError(
             f"the planner has {equalities} equality constraints on only {choices} choices: too "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ class Accuracy(Tabular):
         binding: The share of the points at which each constraint binds.
     """
 
+    _in_basis: Sequence[str] = ()  # the states that the solution's basis is in
+
     def __init__(
         self, solved: SolvedModel, at: _core.Decisions, rule: Rule | None, where: str
     ) -> None:
@@ -50,6 +53,8 @@ class Accuracy(Tabular):
         self._levels, self._fields = layout.levels(at.states), list(layout.inputs.values())
         self.states = {field.name: field.take(self._levels) for field in self._fields}
         self.binding = binding_shares(solved, at)
+        columns = solved.forecast.basis.core.columns if solved.forecast else layout.basis_columns
+        self._in_basis = [layout.state_labels[column] for column in columns]
         self._worst, self._where = forward.max(1), where
 
     @property
@@ -71,8 +76,10 @@ class Accuracy(Tabular):
         every = list(scalar_columns(self._fields))
         if not every:
             raise ModelError("the model has no state to plot its errors over.")
-        x = x or every[0]
-        y = y or next((label for label in reversed(every) if label != x), None)
+        own = [label for label in self._in_basis if label in every]
+        chains = list(scalar_columns([field for field in self._fields if field.role == "chain"]))
+        x = x or (own or every)[0]
+        y = y or next((label for label in [*reversed(own), *chains] if label != x), None)
         columns = list(scalar_columns(self._fields, [x, y] if y else [x]).items())[:2]
         series = {label: self._levels[:, column] for label, column in columns}
         return plots.errors(series, _log10(self._worst), axes)
@@ -90,6 +97,10 @@ def fresh_sample(solved: SolvedModel, points: int, seed: Any) -> _core.Decisions
     paths = min(points, 128)
     kept, burn_in = -(-points // paths), solved.settling_time
     spacing = min(max(burn_in // kept, 1), 5)
+    if (
+        solved.visited is not None
+    ):  # The paths begin in the ergodic set, and need only be far apart.
+        burn_in, spacing = burn_in // 4, max(spacing, burn_in // kept)
     solved.model.require_room(burn_in + kept * spacing, paths)
     own_seed = int(generator(seed).integers(1 << 32, 1 << 62))
     at = solved.ergodic(paths, burn_in, kept, own_seed, new_context(), spacing=spacing)
@@ -141,9 +152,15 @@ def den_haan_marcet(
     solved.model.require_room(periods + burn_in, 1)
     shocks = solved.model.shocks.draw(burn_in + periods + 1, generator(seed))
     path = run(solved, solved.model.reference_row[None], *shocks)[0]
-    realised = core.integrands(path, context)[burn_in + 1 :]
     parts = (path.states, path.choices, path.expectations)
     at = _core.Decisions(*(part[burn_in:-1] for part in parts))
+    later = _core.Decisions(*(part[burn_in + 1 :] for part in parts))
+    if solved.model.program.laws and solved.forecast:
+        realised = _core.realised_integrands(
+            core, outcomes=solved.forecast.core, at=at, later=later
+        )
+    else:
+        realised = core.integrands(later, context)
     if solved.policy_model:
         at = solved.integrated(at, context, solved.quadrature(quick=True))
 

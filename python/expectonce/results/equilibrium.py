@@ -9,9 +9,10 @@ import numpy as np
 
 from .._checks import Array
 from ..storage.archive import FORMAT, Content, read, require_readable, write
-from ..storage.format1 import Population, equilibrium_content, read_equilibrium, read_solution
+from ..storage.content import Population, equilibrium_content, read_equilibrium
+from ..storage.migrations import migrated
 from . import plots
-from .solution import Solution
+from .solution import Solution, restored_solution
 from .table import Table, Tabular, value_table
 
 
@@ -90,15 +91,15 @@ class Equilibrium(Tabular):
         return equilibrium_content(population, self.solution._solved, self.solution._summary)
 
 
-def _equilibrium(content: Content) -> Equilibrium:
-    population, solved, summary = read_equilibrium(content)
+def _equilibrium(version: int, content: Content) -> Equilibrium:
+    population, solved, summary = read_equilibrium(migrated(version, content))
     return Equilibrium(population, Solution(solved, summary))
 
 
 def _unpickle(version: int, content: Content) -> Equilibrium:
     """Pickles name this function, so it keeps its name and its place."""
     require_readable(version, "the pickle")
-    return _equilibrium(content)
+    return _equilibrium(version, content)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -106,7 +107,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     return read(
         path,
         {
-            "solution": lambda content: Solution(*read_solution(content)),
+            "solution": restored_solution,
             "equilibrium": _equilibrium,
         },
     )

@@ -14,6 +14,8 @@ from .._machine import optional
 
 _INK, _ACCENT, _GREY = "#1f4e79", "#c55a11", "0.55"
 _MOST_PANELS = 12
+_LONGEST_IN_A_PANEL = 18  # letters of a legend's entry
+FLAT, _ROUNDING = 1e-9, 1e-14  # a range below this share of its size, or below this, shows nothing
 
 
 def _panels(count: int, axes: Any) -> tuple[Any, list[Any]]:
@@ -32,6 +34,15 @@ def _panels(count: int, axes: Any) -> tuple[Any, list[Any]]:
     for each in flat[:count]:
         each.spines[["top", "right"]].set_visible(False)
     return axes, flat[:count]
+
+
+def moving(values: Array, sizes: Array | None = None) -> list[int]:
+    """The variables, on the last axis, that are not flat; or all, if all are."""
+    table = values.reshape(-1, values.shape[-1])
+    table = table[np.isfinite(table).all(1)]
+    sizes = np.abs(table).max(0, initial=0.0) if sizes is None else sizes
+    ranges = np.ptp(table, axis=0) if len(table) else 0 * sizes
+    return np.flatnonzero(ranges > FLAT * sizes + _ROUNDING).tolist() or list(range(len(sizes)))
 
 
 def _text(label: str) -> str:
@@ -73,6 +84,7 @@ def policy(
     linear: Array | None,
     axes: Any,
 ) -> Any:
+    made = axes is None
     axes, panels = _panels(len(labels), axes)
     shades = optional("matplotlib", "plot").colormaps["viridis"](
         np.linspace(0.05, 0.8, len(curves))
@@ -88,7 +100,18 @@ def policy(
         panel.margins(x=0)
         panel.ticklabel_format(useOffset=False)
         panel.locator_params(nbins=5)
-    if len(curves) > 1 or linear is not None:
+    if list(curves) == ["global"] and linear is None:
+        return axes
+    if made and len(panels) > 1 and max(map(len, curves)) > _LONGEST_IN_A_PANEL:
+        handles = panels[0].get_legend_handles_labels()
+        panels[0].figure.legend(
+            *handles,
+            loc="outside lower center",
+            ncols=min(len(panels), 3),
+            frameon=False,
+            fontsize="small",
+        )
+    else:
         panels[0].legend(frameon=False, fontsize="small")
     return axes
 

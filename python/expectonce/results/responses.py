@@ -9,11 +9,11 @@ import numpy as np
 
 from .._checks import Array, finite_array, positive_number, whole_number
 from .._errors import ModelError, listing, unknown
+from ..approximation.chains import chains_of
 from ..approximation.solved import SolvedModel
-from ..approximation.states import find_regimes
 from ..compiler.layout import Field
 from . import plots
-from .simulation import Paths, generator, held, initial_rows, run
+from .simulation import Paths, generator, held, initial_rows, run_from_before
 
 
 class ImpulseResponse(Paths):
@@ -22,18 +22,27 @@ class ImpulseResponse(Paths):
     ``lower`` and ``upper`` bound the middle share of the differences across draws.
     """
 
-    def __init__(self, fields: Sequence[Field], gaps: Array, band: float, shock: str, unit: str):
+    _sizes: Any = None  # of the variables, beside which a difference may be rounding
+
+    def __init__(
+        self, fields: Sequence[Field], gaps: Array, band: float, shock: str, unit: str, sizes: Array
+    ):
         super().__init__(fields, gaps.mean(1))
         low, high = np.quantile(gaps, [(1 - band) / 2, (1 + band) / 2], axis=1)
         self.lower, self.upper = Paths(fields, low), Paths(fields, high)
-        self.shock, self._unit = shock, unit
+        self.shock, self._unit, self._sizes = shock, unit, sizes
 
     def _heading(self) -> str:
         return f"Response to {self.shock}: {self._unit}"
 
     def plot(self, variables: Any = None, axes: Any = None) -> Any:
-        """One panel for each variable, with the band shaded."""
+        """One panel for each variable that responds, with the band shaded."""
         columns = self._columns(variables)
+        if variables is None and axes is None:
+            ends = np.vstack([self.lower._values, self._values, self.upper._values])
+            sizes = None if self._sizes is None else self._sizes[list(columns.values())]
+            shown = plots.moving(ends[:, list(columns.values())], sizes)
+            columns = dict(list(columns.items())[i] for i in shown)
         mean, low, high = (
             p._values[:, list(columns.values())] for p in (self, self.lower, self.upper)
         )
@@ -48,6 +57,13 @@ def shock_labels(solved: SolvedModel) -> dict[str, tuple[str, int]]:
         for field in solved.model.shocks.innovations + chains
         for entry, label in enumerate(field.labels)
     }
+
+
+def first_shock(solved: SolvedModel) -> str | None:
+    """Of those that vary."""
+    variances = np.diag(solved.model.shocks.covariance)
+    labels = shock_labels(solved).items()
+    return next((name for name, (role, i) in labels if role == "chain" or variances[i] > 0), None)
 
 
 def impulse_response(
@@ -73,11 +89,13 @@ def impulse_response(
     paths = max(whole_number("draws", draws, least=0), 1)
     solved.model.require_room(2 * periods, paths)
     start = initial_rows(solved, initial, paths)
+    role, column = labels[shock]
+    if role == "chain" and initial is None:
+        solved.model.with_regimes(start, _with_room(solved, start, column, size))
     innovations, uniforms = solved.model.shocks.draw(periods * paths, generator(seed))
     if draws == 0:
         innovations, uniforms = 0 * innovations, held(start, periods)
 
-    role, column = labels[shock]
     shocked, switched = innovations.copy(), uniforms.copy()
     if role == "chain":
         uniforms[:paths] = held(start, 1)
@@ -91,28 +109,52 @@ def impulse_response(
             f'shock "{shock}" has no variance, so a size in standard deviations is zero. '
             "Use simulate(shocks=...) to give it a size of its own."
         )
-    base = run(solved, start, innovations, uniforms)[1]
-    gaps = run(solved, start, shocked, switched)[1] - base
-    unit = "difference"
+    base = run_from_before(solved, start, innovations, uniforms)
+    gaps = run_from_before(solved, start, shocked, switched) - base
+    unit, sizes = "difference", np.abs(base).max((0, 1))
     if percent:
         unit = "% difference"
         signed = ((base > 0).all((0, 1)) | (base < 0).all((0, 1))) & (
             np.abs(base).max((0, 1)) > 1e-9
         )
         gaps = 100 * gaps / np.where(signed, np.abs(base), 1.0)
-    return ImpulseResponse(solved.layout.quantities, gaps, band, shock, unit)
+        sizes = 100 * np.where(signed, 1.0, sizes)
+    return ImpulseResponse(solved.layout.quantities, gaps, band, shock, unit, sizes)
+
+
+def _levels(solved: SolvedModel, column: int) -> Array:
+    values = solved.model.shocks.values
+    return np.unique(values[:, column - solved.model.program.states])
+
+
+def _with_level(solved: SolvedModel, start: Array, column: int, levels: Array) -> Any:
+    """The chain's states that have these values here, and the others nearest to the start's."""
+    chain = next(c for c in chains_of(solved.model) if 0 <= column - c.first < c.values.shape[1])
+    cases, inverse = np.unique(
+        np.column_stack([levels, chain.rows_in(start[:, -1])]), axis=0, return_inverse=True
+    )
+    own = chain.values[:, column - chain.first]
+    rows = [chain.nearest(np.flatnonzero(own == level), int(row)) for level, row in cases]
+    return chain.moved(start[:, -1], np.array(rows)[inverse.ravel()])
+
+
+def _with_room(solved: SolvedModel, start: Array, column: int, steps: float) -> Any:
+    """The chain's state nearest the start's from which this variable can move so far."""
+    levels = _levels(solved, column)
+    place = np.searchsorted(levels, start[:, column])
+    place = (place + int(steps)).clip(0, len(levels) - 1) - int(steps)
+    if (place == np.searchsorted(levels, start[:, column])).all():
+        return start[:, -1].astype(int)
+    return _with_level(solved, start, column, levels[place.clip(0, len(levels) - 1)])
 
 
 def _moved_regimes(solved: SolvedModel, start: Array, shock: str, column: int, steps: float) -> Any:
     """The chain's state after this variable moves up ``steps`` of its values."""
-    values = solved.model.shocks.values
-    levels = np.unique(values[:, column - (start.shape[1] - 1 - values.shape[1])])
+    levels = _levels(solved, column)
     target = np.searchsorted(levels, start[:, column]) + int(steps)
     if steps != int(steps) or target.min() < 0 or target.max() >= len(levels):
         raise ModelError(
             f'size is {steps}, but for the Markov chain "{shock}" it counts steps among its '
             f"{len(levels)} values. Give a whole number that stays among them, or another initial."
         )
-    moved = start.copy()
-    moved[:, column] = levels[target]
-    return find_regimes(solved.model, moved)
+    return _with_level(solved, start, column, levels[target])

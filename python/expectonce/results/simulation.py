@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,9 +12,11 @@ from .. import _core
 from .._checks import Array, finite_array, whole_number
 from .._errors import ConvergenceError, ModelError, unknown
 from .._machine import new_context
+from ..approximation.chains import find_regimes
 from ..approximation.solved import EXACT, SolvedModel
-from ..approximation.states import find_regimes, state_rows, warn_if_outside
+from ..approximation.states import state_rows, warn_if_outside
 from ..compiler.layout import Field, scalar_columns
+from ..model.markov import Row
 from . import plots
 from .table import Table, Tabular
 
@@ -58,9 +61,12 @@ class Paths(Tabular, Mapping[str, Array]):
         return f"{len(self._values):,} simulated periods"
 
     def plot(self, variables: Any = None, axes: Any = None) -> Any:
-        """One panel for each variable; several paths show as a median with a 90% band."""
+        """One panel for each variable that moves; several paths show as a median with a 90% band."""
         columns = self._columns(variables)
         values = self._values[..., list(columns.values())]
+        if variables is None and axes is None:
+            shown = plots.moving(values)
+            columns, values = {list(columns)[i]: i for i in shown}, values[..., shown]
         if values.ndim == 2:
             return plots.time_series(list(columns), values, axes=axes)
         low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], axis=1)
@@ -94,6 +100,21 @@ def run(
     return at, quantities.reshape(len(quantities) // len(start), len(start), quantities.shape[1])
 
 
+def run_from_before(
+    solved: SolvedModel, start: Array, innovations: Array, uniforms: Array
+) -> Array:
+    """The quantities, with ``start`` taken as the period before if the model has laws of motion.
+
+    Only so can the first period's shocks move the states that have one.
+    """
+    if not solved.model.program.laws:
+        return run(solved, start, innovations, uniforms)[1]
+    shocks, first = solved.model.shocks, solved.model.program.endogenous
+    gaps = start[:, first : first + len(shocks.mean)] - shocks.mean
+    innovations = np.vstack([gaps - gaps @ shocks.rho.T, innovations])
+    return run(solved, start, innovations, np.append(held(start, 1), uniforms))[1][1:]
+
+
 def held(start: Array, periods: int) -> Array:
     """The "uniforms" that keep each path's chain where it starts."""
     return np.tile(-1 - start[:, -1], periods)
@@ -118,7 +139,10 @@ def simulate(
         raise ModelError("burn_in cannot be used with shocks=; give the earlier shocks too.")
     else:
         innovations, uniforms = _given_shocks(solved, shocks, periods, start)
-    values = run(solved, start, innovations, uniforms)[1][burn_in:]
+    if any(solved.layout.inputs[name].role == "endogenous" for name in initial or ()):
+        values = run(solved, start, innovations, uniforms)[1][burn_in:]
+    else:
+        values = run_from_before(solved, start, innovations, uniforms)[burn_in:]
     return Paths(solved.layout.quantities, values[:, 0] if paths is None else values)
 
 
@@ -134,13 +158,15 @@ def _given_shocks(
     for name, value in shocks.items():
         if name not in fields:
             raise unknown("shock", name, fields)
-        array, shape = finite_array(f'shock "{name}"', value), tuple(fields[name].shape)
+        numbered = isinstance(value, Row) and fields[name].role == "chain"
+        array = finite_array(f'shock "{name}"', value.number if numbered else value)
+        shape = () if numbered else tuple(fields[name].shape)
         if not array.size or not array.ndim or array.shape[1:] not in (shape, (paths, *shape)):
             raise ModelError(
                 f'shock "{name}" has shape {array.shape}; give one row for each period, '
                 f"of shape {shape}."
             )
-        series[name] = array.reshape(len(array), -1, fields[name].size)
+        series[name] = array.reshape(len(array), -1, math.prod(shape))
     lengths = {name: len(array) for name, array in series.items()}
     if periods is None and len(set(lengths.values())) > 1:
         raise ModelError(
@@ -154,15 +180,16 @@ def _given_shocks(
     solved.model.require_room(total, paths)
 
     innovations = np.zeros((total, paths, len(process.covariance)))
-    states = np.tile(start, (total, 1, 1))
+    values: dict[str, Any] = {}
     for name, array in series.items():
-        target = states if fields[name].role == "chain" else innovations
-        target[: len(array), :, fields[name].columns] = array
-        if target is states:
-            states[len(array) :, :, fields[name].columns] = array[-1]
-    uniforms = held(start, total)
-    if any(fields[name].role == "chain" for name in series):
-        uniforms = -1.0 - find_regimes(solved.model, states.reshape(total * paths, -1))
+        if fields[name].role != "chain":
+            innovations[: len(array), :, fields[name].columns] = array
+            continue
+        # A chain stays at its last value.
+        whole = array[np.minimum(np.arange(total), len(array) - 1)]
+        whole = np.broadcast_to(whole, (total, paths, array.shape[2])).reshape(total * paths, -1)
+        values[name] = Row(whole[:, 0].astype(int)) if isinstance(shocks[name], Row) else whole
+    uniforms = -1.0 - find_regimes(solved.model, values, np.tile(start[:, -1], total))
     return innovations.reshape(total * paths, -1) @ process.loading.T, uniforms
 
 

@@ -19,7 +19,8 @@ from ..approximation.integration import Rule
 from ..approximation.solved import EXACT, SolvedModel
 from ..approximation.states import state_rows, warn_if_outside
 from ..storage.archive import FORMAT, Content, require_readable, write
-from ..storage.format1 import read_solution, solution_content
+from ..storage.content import read_solution, solution_content
+from ..storage.migrations import migrated
 from . import (
     accuracy,
     moments,
@@ -39,7 +40,8 @@ class Solution(Tabular):
     """A global solution. It holds all that it needs, so it can be saved, pickled and copied.
 
     States are given by name and in levels: points on axis 0, a vector's entries on the last
-    axis. Names that are not Python identifiers go in a dict, as the first argument.
+    axis. Names that are not Python identifiers go in a dict, as the first argument. A Markov
+    chain's variable takes one of its values, which may be rounded, or a `Row`.
     """
 
     def __init__(self, solved: SolvedModel, summary: Summary) -> None:
@@ -56,7 +58,7 @@ class Solution(Tabular):
 
     @property
     def degree(self) -> int | None:
-        """The polynomial's degree; None for a spline."""
+        """The polynomial's degree; None for any other basis."""
         return self._summary.degree
 
     @property
@@ -98,7 +100,10 @@ class Solution(Tabular):
         return Report(self._summary.attempts)
 
     def policy(self, states: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Any]:
-        """Every control, derived quantity and ``"<state>.next"`` at the given states."""
+        """Every control, derived quantity and ``"<state>.next"`` at the given states.
+
+        A state that has a law of motion has no ``".next"`` here.
+        """
         _, quantities = self._at(states, more)
         return {
             f.name: f.take(quantities) for f in self._solved.layout.quantities if f.role != "state"
@@ -145,9 +150,11 @@ class Solution(Tabular):
             periods: How many rows. With ``shocks`` it defaults to their length.
             seed: The same seed gives the same draws; None gives fresh ones.
             shocks: Innovations by name, in the process's own units, in place of random draws.
-                Those left out are zero. For a Markov chain, give its values.
-            initial: States by name; the others start at the deterministic steady state. An
-                endogenous state has this value in row 0, an exogenous one just before it.
+                Those left out are zero. For a Markov chain, give its values or a `Row`.
+            initial: States by name; the others start at the deterministic steady state, or
+                without one at the median state. An endogenous state has this value in row 0, an
+                exogenous one just before it. If none is endogenous, row 0's shocks move the states
+                that have a law of motion.
             paths: The number of paths in a panel, which adds an axis after the periods.
             burn_in: Periods to simulate first and drop.
         """
@@ -259,7 +266,8 @@ class Solution(Tabular):
     def plot_impulse_response(
         self, shock: str | None = None, variables: Any = None, *, axes: Any = None, **options: Any
     ) -> Any:
-        """Plot `impulse_response`, which takes the other options."""
+        """Plot `impulse_response`, which takes the other options; by default to the first shock."""
+        shock = shock or responses.first_shock(self._solved)
         return self.impulse_response(shock, **options).plot(variables, axes)
 
     def plot_simulation(
@@ -282,10 +290,16 @@ class Solution(Tabular):
 
     @property
     def table(self) -> Table:
-        """The deterministic steady state; a household, which has none, shows its parameters."""
-        solved = self._solved
-        values = steady_values(solved) if solved.first_order else self._summary.parameters
-        return value_table(values, "steady state" if solved.first_order else "parameter")
+        """The deterministic steady state. Without one, the values at the median state; or, for
+        a household, its parameters."""
+        solved, context = self._solved, new_context()
+        if solved.model.is_steady:
+            return value_table(steady_values(solved), "steady state")
+        if solved.model.home is None:
+            return value_table(self._summary.parameters, "parameter")
+        row = solved.quantities(solved.policy(solved.model.home[None], EXACT, context), context)[0]
+        shown = (field for field in solved.layout.quantities if field.role != "next")
+        return value_table({field.name: field.take(row) for field in shown}, "at the median state")
 
     def _heading(self) -> str:
         s = self._summary
@@ -329,7 +343,7 @@ class Solution(Tabular):
             later = solved.continuations[key] = welfare.continuation(solved, reward, discount)
         else:
             later = solved.continuations[key]
-        expected = later.values(solved.model.core, at, new_context())[:, 0]
+        expected = welfare.expected(solved, later, at)
         total = (
             reward(quantities.reshape(len(expected), quantities.shape[-1])) + discount * expected
         )
@@ -347,7 +361,11 @@ class Solution(Tabular):
 def _unpickle(version: int, content: Content) -> Solution:
     """Pickles name this function, so it keeps its name and its place."""
     require_readable(version, "the pickle")
-    return Solution(*read_solution(content))
+    return restored_solution(version, content)
+
+
+def restored_solution(version: int, content: Content) -> Solution:
+    return Solution(*read_solution(migrated(version, content)))
 
 
 def solved_model(solution: Solution) -> SolvedModel:
@@ -359,6 +377,9 @@ def summary_of(solution: Solution) -> Summary:
 
 
 def steady_values(solved: SolvedModel) -> dict[str, Any]:
-    if solved.first_order is None:
-        raise ModelError("a household's solution keeps no steady state; ask its model for one.")
+    if not solved.model.is_steady:
+        raise ModelError(
+            "this solution keeps no steady state, since it was not found from one. Use "
+            "stochastic_steady_state() or moments(), or ask the model for its steady_state()."
+        )
     return solved.model.reference_values()

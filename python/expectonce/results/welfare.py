@@ -10,9 +10,11 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array, finite_array
-from .._errors import ConvergenceError, ModelError
+from .._errors import ConvergenceError, ModelError, listing
 from .._machine import new_context
+from ..approximation.integration import accurate_rule
 from ..approximation.region import Region
+from ..approximation.regression import QR, core_regression
 from ..approximation.solved import EXACT, SolvedModel
 from ..compiler.layout import scalar_columns
 
@@ -39,22 +41,41 @@ def reward_from(solved: SolvedModel, reward: Any) -> Reward:
 
 
 def continuation(solved: SolvedModel, reward: Reward, discount: float) -> _core.Approximation:
-    """Next period's expected value, as a function of today's state and choice."""
+    """What `expected` takes."""
     model, context = solved.model, new_context()
     basis, points = _basis_and_points(solved, _region_for(solved, reward))
-    states = model.core.for_each_regime(points)
-    at = solved.require_solved(solved.policy(states, EXACT, context))
-    rewards = finite_array("the reward", reward(solved.quantities(at, context)))
+    points, weights = _over_fleeting_shocks(solved, basis, points)
+    at = solved.policy(model.core.for_each_regime(points), EXACT, context)
+    # Backward iteration leaves out the corners of its box that have no solution.
+    by_backward_iteration = solved.visited is not None
+    if not by_backward_iteration:
+        solved.require_solved(at)
+    known = ~np.isnan(at.choices[:, 0])
+    rewards = np.full(len(known), np.nan)
+    rewards[known] = finite_array("the reward", reward(solved.quantities(at, context)[known]))
 
-    tolerance = 1e-11 if basis.interpolates else 1e-13
-    iteration = _core.IterationOptions(tolerance=tolerance, max_iterations=20_000, memory=40)
-    guide = model.guide(solved.first_order)
+    tolerance = 1e-11 if by_backward_iteration or basis.interpolates else 1e-13
     problem = _core.Problem(
-        model=model.core, guide=guide, basis=basis, start=at, iteration=iteration
+        model=model.core,
+        guide=model.guide(solved.first_order),
+        basis=basis,
+        start=at,
+        regression=core_regression(QR()) if by_backward_iteration else None,
+        iteration=_core.IterationOptions(tolerance=tolerance, max_iterations=20_000, memory=40),
     )
-    value = _core.evaluate_policy(
-        problem, rewards=rewards[:, None], discount=discount, context=context
-    )
+    if by_backward_iteration:
+        value = _core.discounted_sum(
+            problem,
+            node_weights=weights,
+            outcomes=_outcomes(solved),
+            rewards=rewards,
+            discount=discount,
+            context=context,
+        )
+    else:
+        value = _core.evaluate_policy(
+            problem, rewards=rewards[:, None], discount=discount, context=context
+        )
     if value.outcome != _core.Outcome.CONVERGED:
         raise ConvergenceError(
             "the value of the policy did not converge. Check that the reward is bounded over the "
@@ -63,6 +84,36 @@ def continuation(solved: SolvedModel, reward: Reward, discount: float) -> _core.
             value.history,
         )
     return value.forecast
+
+
+def expected(solved: SolvedModel, later: _core.Approximation, at: _core.Decisions) -> Array:
+    """Next period's expected value, at today's states and choices."""
+    core, context = solved.model.core, new_context()
+    if outcomes := _outcomes(solved):
+        return _core.expected_by_laws(
+            core, outcomes=outcomes, function=later, at=at, context=context
+        )
+    return later.values(core, at, context)[:, 0]
+
+
+def _outcomes(solved: SolvedModel) -> _core.Approximation | None:
+    return solved.forecast.core if solved.forecast and solved.model.program.laws else None
+
+
+def _over_fleeting_shocks(
+    solved: SolvedModel, basis: _core.Basis, points: Array
+) -> tuple[Array, Array]:
+    """The points at each node of the shocks that the basis leaves out, and the nodes' weights."""
+    model, first = solved.model, solved.model.program.endogenous
+    fleeting = [c for c in solved.region.columns if c not in basis.columns]
+    if not fleeting or model.program.laws:
+        return points, np.ones(1)
+    root = model.shocks.root[[c - first for c in fleeting]]
+    root = root[:, root.any(0)]
+    rule = accurate_rule(root.shape[1], kinks=model.has_kinks, quick=True)
+    moved = np.tile(points, (len(rule.weights), 1, 1))
+    moved[..., fleeting] += (rule.nodes @ root.T)[:, None]
+    return moved.reshape(-1, points.shape[1]), rule.weights
 
 
 def _basis_and_points(solved: SolvedModel, region: Region) -> tuple[_core.Basis, Array]:
@@ -87,10 +138,17 @@ def _region_for(solved: SolvedModel, reward: Reward) -> Region:
     """The solution's region, or one over every state if the reward depends on one outside it."""
     model, region, context = solved.model, solved.region, new_context()
     count = model.program.endogenous + len(model.shocks.mean)
-    outside = sorted(set(range(count)) - set(region.columns))
-    if not outside or solved.first_order is None:
+    inside = (
+        solved.forecast.basis.core.columns
+        if _outcomes(solved) and solved.forecast
+        else region.columns
+    )
+    outside = sorted(set(range(count)) - set(inside))
+    if not outside:
         return region
     states = region.sample(model.core.state, 32, 1.0, 0)
+    if solved.visited is not None:
+        states = np.resize(solved.visited, states.shape)
     solved.model.with_regimes(states, np.arange(32) % model.shocks.regimes)
     moved = states.copy()
     moved[:, outside] += 1e-2 * np.random.default_rng(0).random((32, len(outside)))
@@ -98,8 +156,14 @@ def _region_for(solved: SolvedModel, reward: Reward) -> Region:
         reward(solved.quantities(solved.policy(s, EXACT, context), context))
         for s in (states, moved)
     )
-    if np.allclose(before, after, rtol=1e-10, atol=1e-13):
+    if np.allclose(before, after, rtol=1e-10, atol=1e-13, equal_nan=True):
         return region
+    if solved.first_order is None:
+        labels = listing(model.layout.state_labels[column] for column in outside)
+        raise ModelError(
+            f"the reward depends on a state that the solution does not, among {labels}. Sum it along "
+            "simulate(paths=...), or add its value to the model: v == reward + beta * eo.E(v.next)."
+        )
     # A saved first-order solution lacks the covariance of the innovations.
     whole = _core.find_first_order(model.core, slope=solved.first_order.slope, context=context)
     assert whole is not None

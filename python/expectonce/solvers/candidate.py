@@ -12,7 +12,13 @@ from .. import _core
 from .._checks import Array
 from .._errors import ConvergenceError
 from .._report import Entry, Outcome, Reason, Summary
-from ..approximation.basis import Approximation, BasisChoice, Placement
+from ..approximation.basis import (
+    Approximation,
+    BasisChoice,
+    Placement,
+    by_regime,
+    choice_approximation,
+)
 from ..approximation.domain import Domain, TooFewPointsError
 from ..approximation.polynomials import plane_through
 from ..approximation.solved import EXACT, SolvedModel
@@ -75,15 +81,20 @@ def conclude(
     subject: str,
     degree: int | None = None,
     policy_model: CalibratedModel | None = None,
+    first_guess: Approximation | None = None,
+    provisional: bool = False,
 ) -> Candidate:
     """Log the iteration. Raises ConvergenceError, about ``subject``, unless it converged.
 
-    ``degree`` is for a basis that was asked for by another number than its highest power.
+    ``degree`` is for a basis that was asked for by another number than its highest power. A
+    ``provisional`` one may run out of iterations; it only shows the way to the next.
     """
     outcome, history = Outcome[fixed_point.outcome.name], fixed_point.history
     basis, _, region, description, label = given.placement
     entry = Entry(given.reason, given.domain, label, given.start, len(history), 0.0, outcome.value)
-    if outcome is not Outcome.CONVERGED:
+    if provisional and outcome is Outcome.MAX_ITERATIONS:
+        entry = entry._replace(outcome=Outcome.PAUSED.value)
+    elif outcome is not Outcome.CONVERGED:
         problem, cure = _diagnosis(request, given, fixed_point, outcome)
         request.log.add(entry._replace(note=problem if outcome is Outcome.NOT_FINITE else ""))
         last = given.model.core.quantities(fixed_point.at_points, request.context)
@@ -93,13 +104,15 @@ def conclude(
             history,
             {field.name: field.take(last) for field in given.model.layout.quantities},
         )
+    if not first_guess and not policy_model:
+        first_guess = _first_guess(given, fixed_point.at_points.choices)
     solved = SolvedModel(
         given.model,
         given.first_order,
         region,
         forecast=Approximation(basis, fixed_point.forecast),
         policy_model=policy_model,
-        first_guess=None if policy_model else _first_guess(given, fixed_point.at_points.choices),
+        first_guess=first_guess,
         discount=request.discount,
         quantities_need_expectations=request.compiled.quantities_need_expectations,
     )
@@ -111,8 +124,12 @@ def conclude(
 def _first_guess(given: Circumstances, choices: Array) -> Approximation | None:
     """None leaves it to the first-order solution. The point of reference alone will not do: it
     may lie far from the solution, where a fitted function has roots of its own."""
-    own = given.placement.basis.first_guess(choices)
-    return own if own or given.first_order else plane_through(given.placement, choices)
+    placement, count = given.placement, choices.shape[1]
+    if given.first_order and placement.basis.degree is not None:
+        return None
+    table = by_regime(choices, len(placement.rows))
+    own = placement.basis.first_guess(table)
+    return choice_approximation(*own, count) if own else plane_through(placement, table, count)
 
 
 def _diagnosis(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 
@@ -10,9 +11,8 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Array
-from ..approximation.solved import EXACT
+from ..approximation.solved import EXACT, SolvedModel
 from .candidate import Candidate
-from .options import Options
 from .request import Request
 
 # Beyond this many coefficients a period is costly, so fewer and shorter paths are simulated.
@@ -26,6 +26,7 @@ _KEPT, _SPACINGS_IN_BURN_IN, _LEAST_SPACING = 16, 24, 2
 # A constraint may bind rarely, and skews the distribution: more periods over the same span.
 _BURN_IN_AT_KINKS, _MORE_KEPT_AT_KINKS = 50, 4
 _PATH_TOLERANCE = 1e-8  # on today's equations: the paths only locate states
+_TRANSITION_PERIODS = 2
 
 # Errors are measured at so many states and nodes together, within these numbers of states.
 _EVALUATIONS, _EVALUATIONS_AT_KINKS = 20_000, 150_000
@@ -53,8 +54,33 @@ def simulate(request: Request, candidate: Candidate, *, settled: bool) -> _core.
     visited = solved.ergodic(
         paths, burn_in, kept, seed, request.context, spacing=spacing, tolerance=_PATH_TOLERANCE
     )
+    if np.isfinite(request.state_bounds).any() and solved.first_order:
+        visited = with_transitions(request, solved, visited)
     request.log.amend(candidate.entry)
     return visited
+
+
+def with_transitions(
+    request: Request, solved: SolvedModel, visited: _core.Decisions
+) -> _core.Decisions:
+    """As many states again, on short paths that begin all over the declared bounds."""
+    random = np.random.default_rng([request.options.seed, 6])
+    start = visited.states[::_TRANSITION_PERIODS].copy()
+    start[~np.isfinite(start).all(1)] = solved.model.reference_row
+    for column in np.flatnonzero(np.isfinite(request.state_bounds).any(1)):
+        ends = [end for end in request.state_bounds[column] if math.isfinite(end)]
+        ends += [] if len(ends) == 2 else [start[:, column].mean()]
+        # Denser toward the ends, as Chebyshev's nodes are.
+        shares = (1 - np.cos(np.pi * random.random(len(start)))) / 2
+        start[:, column] = ends[0] + shares * (ends[1] - ends[0])
+    draws = solved.model.shocks.draw(_TRANSITION_PERIODS * len(start), random)
+    more = solved.policy.simulate(start, *draws, _PATH_TOLERANCE, request.context)
+    parts = (
+        (visited.states, more.states),
+        (visited.choices, more.choices),
+        (visited.expectations, more.expectations),
+    )
+    return _core.Decisions(*(np.vstack(pair) for pair in parts))
 
 
 def measure(request: Request, candidate: Candidate, *, settled: bool) -> Candidate:
@@ -63,12 +89,14 @@ def measure(request: Request, candidate: Candidate, *, settled: bool) -> Candida
     return measure_at(request, candidate, simulate(request, candidate, settled=settled))
 
 
-def measure_at(request: Request, candidate: Candidate, visited: _core.Decisions) -> Candidate:
+def measure_at(
+    request: Request, candidate: Candidate, visited: _core.Decisions, evaluations: int | None = None
+) -> Candidate:
     """With its mean Euler error, estimated at some of the states that it visited."""
     solved, context = candidate.solved, request.context
     rule = solved.quadrature(quick=True)
     nodes = len(rule.weights) * solved.model.shocks.regimes
-    evaluations = _EVALUATIONS_AT_KINKS if solved.model.has_kinks else _EVALUATIONS
+    evaluations = evaluations or (_EVALUATIONS_AT_KINKS if solved.model.has_kinks else _EVALUATIONS)
     count = min(max(evaluations // nodes, _FEWEST_STATES), _MOST_STATES)
     distances = solved.region.distance(visited.states)
     ranks, shares = _strata(count, len(distances))
@@ -96,5 +124,5 @@ def _strata(count: int, states: int) -> tuple[NDArray[np.int_], Array]:
     return (edges[:-1] + edges[1:]) // 2, np.diff(edges) / edges[-1]
 
 
-def is_accurate(candidate: Candidate, options: Options) -> bool:
-    return candidate.error is not None and candidate.error <= _MARGIN * options.accuracy
+def is_accurate(candidate: Candidate, accuracy: float) -> bool:
+    return candidate.error is not None and candidate.error <= _MARGIN * accuracy

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from .. import _core
 from .._checks import positive_number, whole_number
 from .._errors import ModelError, unknown
-from ..approximation.basis import Basis, BasisChoice, choose
+from ..approximation.basis import Basis, BasisChoice, choice_if_any
 from ..approximation.grids import Grid
 from ..approximation.integration import MonteCarlo, Precomputed, Rule, standard_nodes
 from ..approximation.regression import Regression
@@ -36,11 +36,18 @@ ACCELERATIONS = {
 }
 
 
+class UsualAccuracy(float):
+    """The default of ``accuracy``. It differs from the same number given, since kinks loosen it."""
+
+
+USUAL_ACCURACY = UsualAccuracy(1e-6)
+
+
 @dataclass(frozen=True)
 class Options:
     method: str = "auto"
     degree: int | None = None
-    accuracy: float = 1e-6
+    accuracy: float = USUAL_ACCURACY
     basis: Basis | None = None
     grid: Grid | None = None
     integration: Rule | Precomputed | None = None
@@ -53,6 +60,7 @@ class Options:
     seed: int = 0
     threads: int | None = None
     progress: Any = None
+    enough: float | None = None  # an error to be content with, once a larger basis gains little
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -91,7 +99,14 @@ class Options:
     @cached_property
     def basis_choice(self) -> BasisChoice | None:
         """The user's basis, if any, at the user's degree."""
-        return choose(self.basis, self.degree, self.grid, self.regression) if self.basis else None
+        return self.basis and choice_if_any(self.basis, self.degree, self.grid, self.regression)
+
+    @property
+    def has_usual_accuracy(self) -> bool:
+        return isinstance(self.accuracy, UsualAccuracy)
+
+    def content_with(self, error: float) -> Options:
+        return replace(self, enough=error) if error > self.accuracy else self
 
     @property
     def is_unaccelerated(self) -> bool:

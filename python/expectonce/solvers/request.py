@@ -10,10 +10,12 @@ from functools import cached_property
 from typing import Any
 
 from .. import _core
+from .._checks import Array
 from .._errors import ConvergenceError, ModelError, attach_attempts
 from .._machine import new_context
 from .._report import Entry
 from ..approximation.solved import SolvedModel
+from ..compiler.calibrated import declared_bounds
 from ..compiler.compiled import Compiled, compile_model
 from ..model import access
 from ..model.model import Model
@@ -64,6 +66,11 @@ class Request:
     @property
     def initial(self) -> SolvedModel | None:
         return solved_model(self.options.initial) if self.options.initial else None
+
+    @cached_property
+    def state_bounds(self) -> Array:
+        """A row for each endogenous state, as the core holds it; infinite where none is declared."""
+        return declared_bounds(self.model, self.compiled.declared.of_kind("state"))
 
     @cached_property
     def discount(self) -> float | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from .._checks import Array
 from .._errors import ModelError
 from ..approximation.solved import EXACT, SolvedModel
 from ..compiler.calibrated import CalibratedModel
+from ..compiler.program import Program
 
 _TOLERANCE = 1e-9  # on an earlier solution's equations: far below its error as a guess
 
@@ -24,13 +24,14 @@ class Start(ABC):
     _: KW_ONLY
     earlier: SolvedModel | None = None
 
-    _source: ClassVar[str]
-
     def after(self, earlier: SolvedModel | None) -> Start:
         return replace(self, earlier=earlier)
 
     def label(self) -> str:
-        return "earlier" if self.earlier else self._source
+        return "earlier" if self.earlier else self._source()
+
+    @abstractmethod
+    def _source(self) -> str: ...
 
     @abstractmethod
     def decisions(
@@ -46,17 +47,24 @@ class FromFirstOrder(Start):
     """
 
     first_order: _core.FirstOrder
+    program: Program | None = None  # that was linearised, if not the model's own
 
-    _source = "first order"
+    def _source(self) -> str:
+        return "first order"
 
     def decisions(
         self, model: CalibratedModel, states: Array, context: _core.Context
     ) -> _core.Decisions:
-        at = _core.Policy(model.core, first_order=self.first_order)(states, EXACT, context)
+        local = model.with_program(self.program) if self.program else model
+        at = _core.Policy(local.core, first_order=self.first_order)(states, EXACT, context)
+        if self.program:
+            return _core.Decisions(
+                states, at.choices, np.tile(model.core.expectation, (len(states), 1))
+            )
         earlier = self.earlier
         if earlier is None or earlier.first_order is None:
             return at
-        _require_same_variables(earlier.model, model)
+        require_same_variables(earlier.model, model)
         moved, core = states.copy(), earlier.model.core
         moved[:, :-1] += core.state - model.core.state
         chosen = earlier.policy(moved, _TOLERANCE, context).choices
@@ -77,15 +85,21 @@ class FromReference(Start):
     It needs neither a steady state nor a first-order solution.
     """
 
-    _source = "guesses"
+    choices: Array | None = None  # in place of the point of reference
+    is_steady: bool = False
+
+    def _source(self) -> str:
+        return "steady state" if self.is_steady else "guesses"
 
     def decisions(
         self, model: CalibratedModel, states: Array, context: _core.Context
     ) -> _core.Decisions:
+        if self.choices is not None:
+            model = replace(model, reference=self.choices)
         choices = np.tile(model.core.choice, (len(states), 1))
         expectations = np.tile(model.core.expectation, (len(states), 1))
         if self.earlier:
-            _require_same_variables(self.earlier.model, model)
+            require_same_variables(self.earlier.model, model)
             at = self.earlier.policy(states, _TOLERANCE, context)
             solved = np.isfinite(at.choices).all(1)
             choices[solved] = at.choices[solved]
@@ -94,7 +108,15 @@ class FromReference(Start):
         return _core.Decisions(states, choices, expectations)
 
 
-def _require_same_variables(*models: CalibratedModel) -> None:
+@dataclass(frozen=True, eq=False)
+class FromLastPeriod(FromReference):
+    """For backward iteration alone, which then takes these choices only as a first guess."""
+
+    def _source(self) -> str:
+        return "last period"
+
+
+def require_same_variables(*models: CalibratedModel) -> None:
     first, second = (
         (m.layout.state_labels, m.program.in_logs, m.program.system.expectations, m.shocks.regimes)
         for m in models

@@ -19,7 +19,7 @@ import numpy as np
 from .._errors import Error
 from .._machine import require_memory
 
-FORMAT = 1
+FORMAT = 2
 _HEADER = "expectonce.json"
 
 Content = dict[str, Any]  # of dicts, lists, numbers, text and arrays
@@ -81,11 +81,14 @@ def require_readable(version: int, what: str) -> None:
             f"{what} has format {version}, from a newer expectonce; this one reads up to format "
             f"{FORMAT}. Upgrade expectonce."
         )
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise ValueError(f"there is no format {version}")
 
 
-def read(path: str | os.PathLike[str], builders: Mapping[str, Callable[[Any], Any]]) -> Any:
+def read(
+    path: str | os.PathLike[str], builders: Mapping[str, Callable[[int, Content], Any]]
+) -> Any:
+    """A builder takes the file's format number and its content."""
     try:
         file = Path(path).open("rb")  # noqa: SIM115
     except OSError as error:
@@ -96,7 +99,7 @@ def read(path: str | os.PathLike[str], builders: Mapping[str, Callable[[Any], An
             require_memory(size / 4, f'"{path}"', "It cannot be opened here.")
             header = json.loads(archive.read(_HEADER))
             require_readable(header["format"], f'"{path}"')
-            return builders[header["kind"]](_decode(header["content"], archive))
+            return builders[header["kind"]](header["format"], _decode(header["content"], archive))
     except FileError:
         raise
     except (

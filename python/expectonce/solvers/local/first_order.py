@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ... import _core
@@ -9,14 +11,22 @@ from ..._checks import Array
 from ..._errors import ModelError, listing
 from ...approximation.domain import Domain
 from ...approximation.region import Region
+from ...approximation.solved import SolvedModel
 from ...compiler.calibrated import CalibratedModel
 from ...compiler.compiled import Compiled
 from ...model.expression import describe
+from ..measure import with_transitions
 from ..request import Request
+
+_SAMPLE = 2048
 
 
 class UnitRootError(ModelError):
     """The linearised model has a root of modulus one."""
+
+
+class IndeterminateError(ModelError):
+    """The linearised model has many stable solutions."""
 
 
 def find_first_order(
@@ -35,16 +45,24 @@ def find_first_order(
 
 
 def local_solution(request: Request, model: CalibratedModel) -> tuple[_core.FirstOrder, Domain]:
-    """The first-order solution, and the ellipsoid that holds its ergodic set."""
     first_order = find_first_order(request.compiled, model.core, request.context)
+    return first_order, local_domain(request, model, first_order)
+
+
+def local_domain(request: Request, model: CalibratedModel, first_order: _core.FirstOrder) -> Domain:
+    """The ellipsoid that holds the first-order ergodic set; a cloud, if the states have bounds."""
     _ = request.discount  # A bad one is refused before any iteration.
     columns, options = model.layout.basis_columns, request.options
     spread = _core.ergodic_region(model.core, first_order, columns)
     region = Region(columns, spread.centre, spread.covariance)
     pilot = _core.Policy(model.core, first_order=first_order)
-    return first_order, Domain(
-        model, region, region, options.seed, request.context, options.grid, pilot
-    )
+    domain = Domain(model, region, region, options.seed, request.context, options.grid, pilot)
+    if not columns or not np.isfinite(request.state_bounds).any():
+        return domain
+    linear = SolvedModel(model, first_order, region)
+    visited = linear.ergodic(_SAMPLE, 0, 1, options.seed, request.context)
+    domain = domain.over(with_transitions(request, linear, visited).states)
+    return replace(domain, declared=request.state_bounds)
 
 
 def _slope_by_qz(compiled: Compiled, model: _core.CalibratedModel) -> Array:
@@ -113,7 +131,7 @@ def _slope_by_qz(compiled: Compiled, model: _core.CalibratedModel) -> Array:
             if stable > k
             else "has no stable solution"
         )
-        raise ModelError(
+        raise (IndeterminateError if stable > k else ModelError)(
             f"the Blanchard-Kahn conditions fail: the model {kind}. It has {stable} stable roots "
             f"for {k} endogenous states; the moduli nearest 1 are {nearest}. Check the timing of "
             "each .next, which variables are states, and the parameters of any policy rule."

@@ -11,7 +11,7 @@ from ... import _core
 from ..._checks import Array
 from ..._errors import SteadyStateError, listing
 from ..._machine import new_context
-from ...compiler.calibrated import CalibratedModel, model_shocks, parameter_vector
+from ...compiler.calibrated import CalibratedModel, declared_bounds, model_shocks, parameter_vector
 from ...compiler.compiled import Compiled, compile_model
 from ...compiler.explain import explain_not_finite
 from ...model import access
@@ -26,6 +26,7 @@ _LARGE, _RESTARTS_IF_LARGE = 100, 4  # unknowns beyond which a restart is costly
 _ROUNDED, _POLISH = 1e-4, 1e-3
 _COLLAPSE = 15  # a fall in a logarithm: to less than a millionth of the guess
 _SAME_ROOT = 1e-6
+_INSIDE = 0.01  # of a variable's size, or of its range
 
 
 def steady_state(model: Model) -> dict[str, Any]:
@@ -48,6 +49,7 @@ def at_guess(model: Model, compiled: Compiled) -> CalibratedModel:
         if kind == "parameter":
             return access.lookup(model)(kind, leaf)
         # A carried state's guess is an expression of the other variables' guesses.
+        kind = compiled.declared.variables[leaf.name].kind
         source = compiled.inputs[graph.leaf(kind, leaf._replace(lead=int(kind == "state")))]
         if kind != "exogenous":
             return graph.evaluate([nodes[source.position]], lookup)[nodes[source.position]]
@@ -61,6 +63,7 @@ def at_guess(model: Model, compiled: Compiled) -> CalibratedModel:
     )
     guess[~np.isfinite(guess)] = 1.0
     guess[in_logs] = np.log(np.where(guess[in_logs] > 0, guess[in_logs], 1.0))
+    guess = _within(guess, _control_bounds(model, compiled))
     return CalibratedModel(
         compiled.layout, compiled.program, parameter_vector(model), shocks, guess
     )
@@ -68,7 +71,8 @@ def at_guess(model: Model, compiled: Compiled) -> CalibratedModel:
 
 def at_steady_state(model: Model, compiled: Compiled, context: _core.Context) -> CalibratedModel:
     start = at_guess(model, compiled)
-    program, guess, centre = start.program, start.reference, start.shocks.core.centre()
+    program, guess, centre = compiled.local_program, start.reference, start.shocks.core.centre()
+    bounds = _control_bounds(model, compiled)
     given = [v.given for v in compiled.choice_variables for _ in v.leaves()]
     everything = list(range(len(guess)))
     free = [i for i in everything if not given[i]]
@@ -79,9 +83,10 @@ def at_steady_state(model: Model, compiled: Compiled, context: _core.Context) ->
             program.system,
             parameters=start.parameters,
             exogenous=centre,
-            guess=point,
+            guess=_within(point, bounds),
             free=moving,
             as_ratio=as_ratio,
+            bounds=bounds,
             context=context,
         )
         return found, np.where(np.isfinite(errors), np.abs(errors), np.inf)
@@ -101,7 +106,7 @@ def at_steady_state(model: Model, compiled: Compiled, context: _core.Context) ->
             # true root, that does not end at the same place twice.
             collapsed = (guess - point)[program.in_logs].max(initial=0) > _COLLAPSE
             if not collapsed or any(np.allclose(point, other, atol=_SAME_ROOT) for other in remote):
-                return replace(start, reference=point)
+                return replace(start, reference=point, is_steady=True)
             remote.append(point)
             continue
         if errors.max() < best_errors.max():
@@ -117,6 +122,24 @@ def at_steady_state(model: Model, compiled: Compiled, context: _core.Context) ->
     raise _failure(
         model, compiled, np.append(best[: compiled.endogenous], centre), best, best_errors
     )
+
+
+def _control_bounds(model: Model, compiled: Compiled) -> Array:
+    """A row for each choice; no rows if no control has bounds."""
+    if not compiled.bounds:
+        return np.zeros((0, 0))
+    bounds = declared_bounds(model, compiled.choice_variables)
+    bounds[: compiled.endogenous] = -np.inf, np.inf
+    return bounds
+
+
+def _within(point: Array, bounds: Array) -> Array:
+    """``point``, with each entry that is not strictly inside its bounds moved a little way in."""
+    if not bounds.size:
+        return point
+    lower, upper = bounds.T
+    room = _INSIDE * np.minimum(upper - lower, np.maximum(np.abs(point.clip(lower, upper)), 1.0))
+    return np.where(point <= lower, lower + room, np.where(point >= upper, upper - room, point))
 
 
 def _scattered(guess: Array, free: list[int], in_logs: list[bool], attempt: int) -> Array:

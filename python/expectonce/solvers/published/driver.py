@@ -103,7 +103,7 @@ def _growing_degree(runner: _Runner, start: Start) -> Candidate:
         found.append(measure(request, candidate, settled=False))
         start, errors = start.after(candidate.solved), [each.error or 0 for each in found]
         stalls = len(found) > 1 and errors[-1] > _GAIN_FROM_A_DEGREE * errors[-2]
-        if stalls or is_accurate(found[-1], request.options):
+        if stalls or is_accurate(found[-1], request.options.accuracy):
             break
     return min(found, key=lambda each: each.error or 0)
 

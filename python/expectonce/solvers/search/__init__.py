@@ -1,1 +1,1 @@
-"""The default method: plans, attempts at them, and strategies that choose the next plan."""
+"""The search over polynomials: plans, attempts at them, and strategies that choose the next plan."""

@@ -27,12 +27,8 @@ class _Limits(NamedTuple):
 _PRECONDITIONED = _Limits(80, 12, _core.default_misfit_share)
 # Without the preconditioner a step understates the distance left, so it must be far smaller.
 _BARE = _Limits(1000, 30, _core.default_misfit_share / 30)
-# Interpolation has no misfit, and information crosses its knots a few at a time.
-_INTERPOLATING = _Limits(1500, 100, 0.0)
 _ITERATIONS_BY_OWN_ACCELERATION = 100_000  # the user's choice may be a plain, slow iteration
 _ROUNDING = 1e-14  # a regression's tolerance; its misfit stops it first, unless it is exact
-# An interpolating basis stops at this share of the accuracy, since steps understate the distance.
-_SHARE_OF_ACCURACY, _LOOSEST_TOLERANCE = 0.02, 1e-7
 
 # A fit is trusted a little beyond its farthest point: by this factor and these deviations.
 _TRUST_FACTOR, _TRUST_DEVIATIONS = 1.1, 0.5
@@ -60,10 +56,8 @@ def attempt(request: Request, plan: Plan) -> Attempt:
 
 
 def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
-    domain, model, interpolates = plan.domain, plan.domain.model, plan.basis.interpolates
-    limits = (
-        _INTERPOLATING if interpolates else _PRECONDITIONED if plan.is_preconditioned else _BARE
-    )
+    domain, model = plan.domain, plan.domain.model
+    limits = _PRECONDITIONED if plan.is_preconditioned else _BARE
     problem = _core.Problem(
         model=model.core,
         guide=model.guide(plan.first_order),
@@ -82,9 +76,9 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
     fixed_point = _core.solve_by_engine(
         problem,
         preconditioner=preconditioner,
-        logarithmic=plan.logarithmic or interpolates,
+        logarithmic=plan.logarithmic,
         misfit_share=0.0 if plan.options.tol else limits.misfit_share,
-        trust=_trust(plan, placement) if rough and not interpolates else _core.Trust(),
+        trust=_trust(plan, placement) if rough else _core.Trust(),
         context=request.context,
     )
 
@@ -95,14 +89,14 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         fixed_point.forecast.trust = _trust(
             plan, placement, min(max(stretch, 1), _MOST_TRUST_STRETCH)
         )
-    if plan.logarithmic and not interpolates:
+    if plan.logarithmic:
         placement = placement.in_logs()
-    where = domain.describe(placement.rows, at_knots=interpolates)
+    where = domain.describe(placement.rows)
     given = Circumstances(
         model, plan.first_order, placement, plan.reason.value, where, plan.start.label()
     )
-    subject = f"on a {placement.description}" if interpolates else f"at {plan.basis.label()}"
-    return conclude(request, given, fixed_point, subject=f"the iteration {subject}", degree=degree)
+    subject = f"the iteration at {plan.basis.label()}"
+    return conclude(request, given, fixed_point, subject=subject, degree=degree)
 
 
 def _is_rough(plan: Plan) -> bool:
@@ -113,12 +107,10 @@ def _is_rough(plan: Plan) -> bool:
 
 
 def _iteration(plan: Plan, limits: _Limits) -> _core.IterationOptions:
-    options, tolerance, most = plan.options, _ROUNDING, limits.max_iterations
-    if plan.basis.interpolates:
-        tolerance = min(_SHARE_OF_ACCURACY * options.accuracy, _LOOSEST_TOLERANCE)
+    options, most = plan.options, limits.max_iterations
     if options.acceleration and not plan.is_preconditioned:
         most = _ITERATIONS_BY_OWN_ACCELERATION
-    return options.iteration(tolerance=tolerance, max_iterations=most, patience=limits.patience)
+    return options.iteration(tolerance=_ROUNDING, max_iterations=most, patience=limits.patience)
 
 
 def _integration(plan: Plan) -> _core.Integration:

@@ -38,15 +38,17 @@ def follow_ergodic_set(attempts: Sequence[Attempt]) -> Plan | None:
 def may_have_moved(attempt: Attempt) -> bool:
     """Whether it takes a simulation to know that the ergodic set is where the points are."""
     domain = attempt.plan.domain
-    if domain.grid or not domain.dimensions or not domain.model.shocks.random:
+    if domain.grid or not domain.dimensions:
         return False
+    if not domain.model.shocks.random:
+        return domain.declared is not None
     return domain.sample is not None or domain.model.has_kinks or not _stays_put(attempt)
 
 
 def _stays_put(attempt: Attempt) -> bool:
     """By the first-order law of motion, from the mean push that the points' choices add to it."""
     plan, fixed_point = attempt.plan, attempt.candidate.fixed_point
-    if not plan.first_order or plan.basis.interpolates or fixed_point.misfit > _MISFIT_TO_PREDICT:
+    if not plan.first_order or fixed_point.misfit > _MISFIT_TO_PREDICT:
         return False
     model, region, at = plan.domain.model, plan.domain.region, fixed_point.at_points
     own = [column for column in region.columns if column < model.program.endogenous]

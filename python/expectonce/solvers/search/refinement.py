@@ -13,10 +13,9 @@ from .plan import Attempt, Plan, successes
 
 # A degree is a setback if it fails, or leaves more than this share of the least error so far.
 _CLEAR_GAIN = 0.8
+_SMOOTH_GAIN = 0.05  # the most that two more degrees leave where no kink is met
 _MOST_SETBACKS = 2  # one alone is often an odd degree on an even function
 _FAILURE_AT_A_KINK = 0.5  # of a setback: there a low degree can fail where a higher one succeeds
-# More knots must leave at most this share of the error, or something else is setting it.
-_GAIN_FROM_KNOTS = 0.7
 # A smooth integrand's misfit is under this at degree 2, and falls by this factor with each degree.
 # One that stays above is too curved for a polynomial.
 CURVED_MISFIT, _FALL_PER_DEGREE = 3e-3, 0.25
@@ -34,23 +33,14 @@ def raise_degree(attempts: Sequence[Attempt]) -> Plan | None:
     if not found and (options.max_iterations or not domain.model.has_kinks):
         return None
     if (leader := best(found)) and (
-        is_accurate(leader.candidate, options) or not domain.dimensions
+        is_accurate(leader.candidate, options.accuracy) or not domain.dimensions
     ):
+        return None
+    if leader and options.enough and _is_enough(attempts, options.enough):
         return None
     plan = onward(attempts, Reason.LARGER_BASIS)
     basis = last.plan.basis.refined(domain, logarithmic=plan.logarithmic)
     return replace(plan, basis=basis) if basis else None
-
-
-def add_knots(attempts: Sequence[Attempt]) -> Plan | None:
-    """A larger basis while each step gains, each from the one before."""
-    last = attempts[-1]
-    if not last.converged or is_accurate(last.candidate, last.plan.options):
-        return None
-    if len(attempts) > 1 and _error(last) > _GAIN_FROM_KNOTS * _error(attempts[-2]):
-        return None
-    basis = last.plan.basis.refined(last.plan.domain, logarithmic=last.plan.logarithmic)
-    return last.then(Reason.LARGER_BASIS, basis=basis) if basis else None
 
 
 def take_logs(attempts: Sequence[Attempt]) -> Plan | None:
@@ -74,7 +64,8 @@ def gains_from_logs(plain: Attempt, logarithmic: Attempt) -> bool:
 
 
 def is_worth_measuring(attempt: Attempt) -> bool:
-    return attempt.converged and misfit(attempt) <= _HOPELESS * attempt.plan.options.accuracy
+    options = attempt.plan.options
+    return attempt.converged and misfit(attempt) <= _HOPELESS * (options.enough or options.accuracy)
 
 
 def best(attempts: Sequence[Attempt]) -> Attempt | None:
@@ -101,6 +92,14 @@ def misfit(attempt: Attempt) -> float:
 def _error(attempt: Attempt) -> float:
     error = attempt.candidate.error
     return math.inf if error is None else error
+
+
+def _is_enough(attempts: Sequence[Attempt], enough: float) -> bool:
+    """Whether the error is that small, and falls as slowly as it does at a kink."""
+    errors = [_error(attempt) for attempt in successes(attempts)]
+    leader = best(attempts)
+    slow = len(errors) > 1 and errors[-1] > _SMOOTH_GAIN * errors[-2]
+    return slow and leader is not None and is_accurate(leader.candidate, enough)
 
 
 def _is_too_curved(attempt: Attempt) -> bool:

@@ -15,6 +15,11 @@ from .following import follow_ergodic_set, may_have_moved
 from .plan import Attempt, Plan, pursue, successes
 from .recovery import drop_preconditioner, grow_shocks, restart, sound_steps, trim_tails
 
+CURE = (
+    "Check that the worst run of shocks leaves a feasible choice, declare positive variables "
+    "positive, or try smaller or less persistent shocks."
+)
+
 
 def converge(request: Request, plan: Plan) -> Attempt:
     return pursue(drop_preconditioner, partial(attempt, request), attempt(request, plan))[-1]
@@ -73,8 +78,7 @@ def _too_large(failed: Attempt, reached: float) -> Attempt:
     assert isinstance(failure, ConvergenceError)
     message = (
         f"no solution was found with shocks this large, though one was with {reached:.0%} of "
-        "their size. The model may have no stationary solution: reduce the shocks or their "
-        f"persistence. At full size, {failure}"
+        f"their size. {CURE} At full size, {failure}"
     )
     return replace(
         failed,
@@ -86,6 +90,6 @@ def measured(request: Request, done: Attempt) -> Attempt:
     """With the error of its candidate, if it has one."""
     if not done.converged or done.candidate.error is not None:
         return done
-    # Without a grid or knots, an unmeasured region is one that was found to be the ergodic set.
-    settled = done.plan.domain.grid is None and not done.plan.basis.interpolates
+    # Without a grid, an unmeasured region is one that was found to be the ergodic set.
+    settled = done.plan.domain.grid is None
     return replace(done, result=measure(request, done.candidate, settled=settled))

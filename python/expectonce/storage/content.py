@@ -1,4 +1,4 @@
-"""Results as plain data, in format 1 (docs/file-format.md).
+"""Results as plain data, in the present format (docs/file-format.md).
 
 Every key is a literal here, or in a basis's ``saved``, so that no renaming in the code can change
 one. Changing a key or its meaning needs a new format number and a migration. The readers raise
@@ -19,13 +19,18 @@ from ..approximation.basis import Approximation, PlacedBasis
 from ..approximation.polynomials import PlacedPolynomial
 from ..approximation.region import Region
 from ..approximation.solved import EXACT, SolvedModel
+from ..approximation.sparse_grids import PlacedSparseGrid
 from ..approximation.splines import PlacedSpline
 from ..compiler.calibrated import CalibratedModel, Shocks
 from ..compiler.layout import Field, Layout
 from ..compiler.program import Program
 from .archive import Content
 
-_BASES: dict[str, type[PlacedBasis]] = {"polynomial": PlacedPolynomial, "spline": PlacedSpline}
+_BASES: dict[str, type[PlacedBasis]] = {
+    "polynomial": PlacedPolynomial,
+    "spline": PlacedSpline,
+    "sparse grid": PlacedSparseGrid,
+}
 _KINDS = {basis: kind for kind, basis in _BASES.items()}
 _TIMINGS = {0: _core.Timing.TODAY, 1: _core.Timing.EXPECTED_SHOCKS, 2: _core.Timing.NEXT}
 _TIMING_CODES = {timing: code for code, timing in _TIMINGS.items()}
@@ -107,6 +112,9 @@ _PROGRAM = _Keys(
     states="states",
     parameters="parameters",
     in_logs="in_logs",
+    laws="laws",
+    limits="limits",
+    branches="branches",
 )
 _SHOCKS = _Keys(
     mean="mean",
@@ -115,8 +123,10 @@ _SHOCKS = _Keys(
     covariance="covariance",
     values="values",
     transition="transition",
+    chains="chains",
 )
-_NUMBERS = _Keys(parameters="parameters", reference="reference")
+_NUMBERS = _Keys(parameters="parameters", reference="reference", is_steady="steady", home="home")
+_SIMULATED = _Keys(visited="visited", slowest_root="slowest_root")
 _PLANNER = _Keys(discount="discount", quantities_need_expectations="reports_need_expectations")
 _FIRST_ORDER = _Keys(
     choice="choice", expectation="expectation", slope="slope", transition="transition"
@@ -174,6 +184,7 @@ def _solved_content(solved: SolvedModel) -> Content:
         "table": solved.first_guess and _approximation_content(solved.first_guess),
         **_NUMBERS.write(model),
         **_PLANNER.write(solved),
+        **_SIMULATED.write(solved),
     }
 
 
@@ -199,6 +210,7 @@ def _read_solved(content: Content) -> SolvedModel:
         policy_model=None if ruled is None else model.with_program(_read_program(ruled)),
         first_guess=_read_approximation(content["table"]),
         **_PLANNER.read(content),
+        **_SIMULATED.read(content),
     )
     _check(solved)
     return solved
@@ -277,6 +289,24 @@ def _check(solved: SolvedModel) -> None:
         and layout.reward in (None, *range(len(program.quantities))),
         "the names do not match the equations",
     )
+    home, visited, root = solved.model.home, solved.visited, solved.slowest_root
+    for rows in (home if home is None else home[None], visited):
+        sound = rows is None or (
+            rows.size and rows.shape[1:] == (program.states + 1,) and np.isfinite(rows).all()
+        )
+        _require(
+            sound and (rows is None or set(rows[:, -1]) <= set(range(shocks.regimes))),
+            "a state does not match the equations",
+        )
+    counts, widths = zip(*shocks.chains or [shocks.values.shape], strict=True)
+    _require(
+        (math.prod(counts), sum(widths)) == shocks.values.shape
+        and min(counts) > 0
+        and min(widths) >= 0
+        and all(isinstance(n, int) for n in counts + widths),
+        "the chains do not match their values",
+    )
+    _require(root is None or 0 <= root <= 1, "the persistence is not between 0 and 1")
     row, context = solved.model.reference_row[None], _core.Context(threads=1)
     solved.region.far_outside(row)
     solved.quantities(solved.policy(row, EXACT, context), context)

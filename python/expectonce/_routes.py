@@ -1,0 +1,288 @@
+"""Which family of methods solves a model, and which follows if that falls short."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from . import _core
+from ._errors import ConvergenceError, Error, ModelError, SteadyStateError
+from ._report import Reason
+from .approximation.region import Region
+from .approximation.solved import EXACT, SolvedModel
+from .approximation.sparse_grids import Adaptive
+from .compiler.calibrated import CalibratedModel, declared_bounds
+from .compiler.compiled import compile_model
+from .compiler.forms import NotApplicable
+from .compiler.layout import scalar_columns
+from .households.grid_search import solve_household
+from .households.savers import HOUSEHOLD_METHODS, borrowing_limit
+from .model import access
+from .solvers.backward.search import MOST_DIMENSIONS, solve_backward
+from .solvers.backward.setting import Setting
+from .solvers.candidate import Candidate
+from .solvers.local.first_order import (
+    IndeterminateError,
+    find_first_order,
+    local_domain,
+    local_solution,
+)
+from .solvers.local.steady_state import at_guess, at_steady_state
+from .solvers.published.driver import solve_as_published
+from .solvers.published.methods import PUBLISHED
+from .solvers.request import Request
+from .solvers.search.automatic import solve_automatically
+from .solvers.starts import FromFirstOrder, FromReference, Start
+
+Result = tuple[Candidate, list[str]]  # with its warnings
+
+_AT_THE_LIMIT = 1e-8  # steady-state savings this near the borrowing limit are on it
+# In so few states a mesh beats polynomials at a kink, and may where they fall short without one.
+_FEW_DIMENSIONS = 2
+_FEW_DIMENSIONS_AFTER_FAILURE = 3
+_PILOT_PATHS, _PILOT_PERIODS = 128, 32
+
+
+def solve_by_a_method_that_suits(request: Request) -> Result:
+    try:
+        return _solve(request)
+    except (ConvergenceError, SteadyStateError):
+        if request.compiled.bounds:
+            _refuse_a_binding_bound(request)
+        raise
+
+
+def _solve(request: Request) -> Result:
+    compiled, published = request.compiled, PUBLISHED.get(request.options.method)
+    if published and compiled.declared.laws:
+        raise NotApplicable("it has a law of motion whose value is not known today")
+    if published and isinstance(request.options.basis, Adaptive):
+        raise NotApplicable('an Adaptive basis works only with method="auto"')
+    limit = _household_limit(request)
+    try:
+        model = at_steady_state(request.model, compiled, request.context)
+    except SteadyStateError as error:
+        if limit is not None:
+            return solve_household(request, at_guess(request.model, compiled))
+        if (
+            published
+            or compiled.needs_steady_state
+            or any(v.given for v in compiled.choice_variables)
+        ):
+            raise
+        return _without_first_order(request, at_guess(request.model, compiled), error)
+    if limit is not None:
+        saving = math.exp(model.reference[0]) if model.program.in_logs[0] else model.reference[0]
+        if saving < limit + _AT_THE_LIMIT:
+            return solve_household(request, replace(model, is_steady=False))
+
+    if published:
+        compiled.form(*published.form)  # It says why the method does not apply, if so.
+        first_order, domain = local_solution(request, model)
+        start = FromFirstOrder(first_order, earlier=request.initial)
+        return solve_as_published(request, domain, start, first_order), []
+
+    local = model.with_program(compiled.local_program) if compiled.declared.laws else model
+    found = _core.find_first_order(local.core, slope=None, context=request.context)
+    # The diagnosis takes longer than most solves, and says little of a steady state on a kink.
+    if found is None and not (compiled.declared.laws or _binds(model, _at_reference(model))):
+        try:
+            found = find_first_order(compiled, local.core, request.context)
+        except IndeterminateError:
+            raise
+        except ModelError as error:
+            return _without_first_order(request, model, error)
+    if found is None or compiled.declared.laws:
+        return _without_first_order(request, model, None, found)
+    return _with_first_order(request, model, found)
+
+
+def _with_first_order(
+    request: Request, model: CalibratedModel, first_order: _core.FirstOrder
+) -> Result:
+    options, domain = request.options, local_domain(request, model, first_order)
+    start = FromFirstOrder(first_order, earlier=request.initial)
+
+    def by_polynomials() -> Result:
+        aim = replace(request, options=options.content_with(setting.accuracy))
+        return solve_automatically(aim, domain, start, first_order), []
+
+    flat = FromReference(is_steady=True)
+    on_a_kink = _binds(model, _at_reference(model))
+    starts = [flat.after(request.initial), _guesses(request)] if on_a_kink else [start, flat]
+    setting = Setting(request, model, first_order, starts, None if on_a_kink else domain.region)
+    own = options.basis_choice
+    if isinstance(options.basis, Adaptive) or (own and own.interpolates):
+        return solve_backward(setting)
+    dimensions = (
+        0 if options.degree or own or options.grid or options.regression else len(setting.columns)
+    )
+    if not dimensions and not (on_a_kink and setting.integrated):
+        return by_polynomials()
+
+    if (
+        model.has_kinks
+        and dimensions <= _FEW_DIMENSIONS
+        and _meets_a_kink(request, model, first_order, domain.region)
+    ):
+        try:
+            best = solve_backward(setting)
+        except ConvergenceError as failure:
+            if setting.is_stopped_by_user(failure):
+                raise
+            with contextlib.suppress(ConvergenceError):
+                return by_polynomials()
+            raise
+        if (best[0].error or 0) > setting.accuracy and not best[1]:
+            with contextlib.suppress(ConvergenceError):
+                return min(best, by_polynomials(), key=_error)
+        return best
+
+    setting = replace(setting, reason=Reason.OTHER_BASIS, is_last_resort=True)
+    try:
+        best = by_polynomials()
+    except ConvergenceError as failure:
+        most = MOST_DIMENSIONS if model.has_kinks else _FEW_DIMENSIONS_AFTER_FAILURE
+        if dimensions <= most and not setting.is_stopped_by_user(failure):
+            with contextlib.suppress(ConvergenceError):
+                return solve_backward(setting)
+        raise
+    most = MOST_DIMENSIONS if model.has_kinks else _FEW_DIMENSIONS
+    if (best[0].error or 0) > setting.accuracy and dimensions <= most:
+        earlier = best[0].solved
+        onward = replace(setting, starts=[start.after(earlier)], region=earlier.region)
+        with contextlib.suppress(ConvergenceError):
+            other = solve_backward(onward)
+            return other if other[1] else min(best, other, key=_error)
+    return best
+
+
+def _without_first_order(
+    request: Request,
+    model: CalibratedModel,
+    diagnosis: Error | None,
+    linear: _core.FirstOrder | None = None,
+) -> Result:
+    """``linear`` is that of a model with laws of motion, which serves as a start and no more."""
+    compiled, _ = request.compiled, request.discount  # A bad one is refused before any iteration.
+    guesses = _guesses(request)
+    starts: list[Start] = [guesses, FromReference(is_steady=True)] if model.is_steady else [guesses]
+    if linear:
+        starts.insert(0, FromFirstOrder(linear, compiled.local_program))
+    if request.initial:
+        starts.insert(0, guesses.after(request.initial))
+    model = replace(model, layout=compiled.layout_without_steady_state)
+    if model.is_steady and not linear and not compiled.needs_steady_state:
+        # One that is unstable or arbitrary is a worse place to begin than the user's guess.
+        model = replace(model, home=at_guess(request.model, compiled).reference_row)
+    model = replace(model, is_steady=linear is not None)
+    setting = Setting(request, model, None, starts, request.initial and request.initial.region)
+
+    asked = compiled.declared.laws or np.isfinite(request.state_bounds).any()
+    hopeful = model.shocks.random and len(setting.columns) <= MOST_DIMENSIONS
+    try:
+        if asked or hopeful:
+            return solve_backward(setting)
+        failure = None
+    except ConvergenceError as error:
+        failure = error
+    if diagnosis is None and linear is None:
+        try:
+            first_order = find_first_order(
+                compiled, model.with_program(compiled.local_program).core, request.context
+            )
+        except ModelError as error:
+            diagnosis = error
+        else:
+            if not compiled.declared.laws:
+                return _with_first_order(
+                    request,
+                    replace(model, layout=compiled.layout, home=None, is_steady=True),
+                    first_order,
+                )
+    # A model that is written for a global method has no use for the local diagnosis.
+    global_only = (asked or model.has_kinks) and not isinstance(diagnosis, IndeterminateError)
+    if failure and (diagnosis is None or global_only or setting.is_stopped_by_user(failure)):
+        raise failure
+    assert diagnosis is not None
+    tried = (
+        f" Backward iteration, which needs no steady state, failed too: {failure}"
+        if failure
+        else ""
+    )
+    raise type(diagnosis)(f"{diagnosis}{tried}")
+
+
+def _error(result: Result) -> float:
+    return result[0].error or 0.0
+
+
+def _guesses(request: Request) -> Start:
+    return FromReference(at_guess(request.model, request.compiled).reference)
+
+
+def _at_reference(model: CalibratedModel) -> _core.Decisions:
+    core = model.core
+    return _core.Decisions(
+        np.append(core.state, 0.0)[None], core.choice[None], core.expectation[None]
+    )
+
+
+def _binds(model: CalibratedModel, at: _core.Decisions) -> bool:
+    columns = [field.start for field in model.layout.constraints]
+    return bool(columns and model.core.quantities(at, _core.Context(threads=1))[:, columns].any())
+
+
+def _meets_a_kink(
+    request: Request, model: CalibratedModel, first_order: _core.FirstOrder, region: Region
+) -> bool:
+    """Whether the first-order solution does, or may: not every kink says where it binds."""
+    linear = SolvedModel(model, first_order, region)
+    at = linear.ergodic(_PILOT_PATHS, 0, _PILOT_PERIODS, 0, request.context)
+    return not model.layout.constraints or _binds(model, at)
+
+
+def _household_limit(request: Request) -> float | None:
+    """The borrowing limit, if the model is a household's and the options suit its methods."""
+    options, basis = request.options, request.options.basis_choice
+    plain = options.degree is None and options.grid is None and options.regression is None
+    own_knots = basis.interpolates if basis else options.basis is None
+    suits = options.method in HOUSEHOLD_METHODS and plain and own_knots
+    if suits and request.compiled.layout.constraints and not request.compiled.declared.laws:
+        with contextlib.suppress(NotApplicable):
+            return borrowing_limit(request)
+    return None
+
+
+def _refuse_a_binding_bound(request: Request) -> None:
+    """Raises if the model solves without its controls' bounds, and then passes one."""
+    free = copy.copy(request.model)
+    declared = access.edit(free)
+    bounded = [v for v in declared.of_kind("control") if any(end is not None for end in v.bounds)]
+    declared.variables |= {v.name: replace(v, bounds=(None, None)) for v in bounded}
+    loose = replace(request, model=free, compiled=compile_model(free), log=type(request.log)())
+    try:
+        solved = _solve(loose)[0].solved
+    except Error:
+        return
+    at = solved.ergodic(
+        _PILOT_PATHS, solved.settling_time, 8 * _PILOT_PERIODS, 0, request.context, tolerance=EXACT
+    )
+    quantities = solved.quantities(at, request.context)
+    for variable in (v for v in bounded if v.name[0] != "_"):
+        ends = declared_bounds(request.model, [replace(variable, positive=False)])
+        columns = scalar_columns(solved.layout.quantities, variable.name)
+        for (name, column), (lower, upper) in zip(columns.items(), ends, strict=True):
+            own = quantities[:, column]
+            own = own[np.isfinite(own)]
+            if own.size and (own.min() < lower or own.max() > upper):
+                value, bound = (own.min(), lower) if own.min() < lower else (own.max(), upper)
+                raise ModelError(
+                    f'the solution would rest on the bound {bound:g} of "{name}", which without it '
+                    f"reaches {value:.4g}. A control's bounds only guide the solver. Write a "
+                    "constraint that can bind with m.complementarity, or widen the bounds."
+                ) from None

@@ -1,0 +1,78 @@
+"""Meshes: the points of an interpolating basis, which move with the economy and gather at kinks."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from .._checks import Array
+from .basis import PlacedBasis
+
+
+class Extent(NamedTuple):
+    """Where a mesh should lie. Each array has a row for each of its columns: lower and upper."""
+
+    visited: Array  # the range of a simulation
+    wanted: Array  # that with a margin, and with the declared bounds
+    walls: Array  # which no next state passes
+    sample: Array  # the simulated states, in the mesh's columns
+    declared: Array  # the states' bounds; infinite where there are none
+
+
+class Shape(NamedTuple):
+    """What a solve found at a mesh's points: a row for each, and a column for each function in each
+    state of the chain, in the function's own units."""
+
+    values: Array  # next period's functions
+    expected: Array  # after the shocks have smoothed them
+    weights: Array  # of each entry; zero where the point has no solution
+
+
+class Mesh(ABC):
+    columns: list[int]
+
+    @property
+    @abstractmethod
+    def basis(self) -> PlacedBasis: ...
+
+    @property
+    @abstractmethod
+    def points(self) -> Array:
+        """A row for each, in the mesh's columns."""
+
+    @property
+    @abstractmethod
+    def box(self) -> Array:
+        """The range of each column."""
+
+    @abstractmethod
+    def words(self) -> tuple[str, str]:
+        """For a solution's summary, and shorter for its report."""
+
+    @abstractmethod
+    def holds(self, extent: Extent) -> bool:
+        """Whether the simulation stayed inside."""
+
+    @abstractmethod
+    def laid_over(self, extent: Extent) -> Mesh:
+        """A coarse mesh of this kind."""
+
+    @abstractmethod
+    def stretched(self, extent: Extent) -> Mesh:
+        """As fine as this one, and wide enough."""
+
+    @abstractmethod
+    def error(self, shape: Shape, extent: Extent) -> float:
+        """About the mean error of interpolation, mostly where the economy goes."""
+
+    @abstractmethod
+    def refined(self, shape: Shape, extent: Extent, gain: float, most: int) -> Mesh | None:
+        """With points where that error is, toward ``gain`` times it. None if ``most`` is reached."""
+
+    def sturdier(self) -> Mesh | None:
+        """The same points with a cruder interpolation, which converges where this one may not."""
+        return None
+
+    def widened(self, shares: Array, walls: Array) -> Mesh | None:
+        """With every point kept, and each end moved out by its share of the width; None if it cannot."""
+        return None

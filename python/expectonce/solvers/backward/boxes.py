@@ -1,0 +1,232 @@
+"""Finding where to solve: a box that moves until simulations stay inside."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import ConvergenceError
+from ..._report import Reason
+from ...approximation.mesh import Extent
+from .first_plans import first_plans
+from .setting import Setting
+from .stage import ROUGH, Plan, Stage, attempt, sturdily
+from .survey import Survey, change, exits, extent, survey, transitions
+
+_MOST_MOVES = 14  # each can triple a width
+_MOST_STEPS = 600  # of all the iterations together, after which no new start is tried
+_TIGHT = 0.4  # the least share of each of a box's widths that the economy should use
+# A mesh that is on the right box but has not converged gains points, so often and up to so many.
+_MOST_PAUSES, _MORE_POINTS, _MOST_COARSE_POINTS, _GAIN_AT_A_PAUSE = 7, 1.6, 500, 0.2
+# A state has run away beyond this range of its logarithm, or this many times its first range.
+_RUNAWAY_IN_LOGS, _RUNAWAY = 40, 1e7
+_NEAR_BOUNDS = 0.1  # of their distance
+# Far states count if they move the expectations by this much where the economy goes.
+_FELT, _STRONGLY_FELT = 3e-4, 5e-3
+_WIDENING, _FASTER_WIDENING, _MOST_WIDENINGS = 0.6, 2.0, 12  # in widths, at each end
+
+
+class Settled(NamedTuple):
+    stage: Stage
+    survey: Survey
+    warnings: tuple[str, ...] = ()
+
+
+class _NotStationaryError(ConvergenceError):
+    """A solution was found, and it has no ergodic set. Another start would find the same."""
+
+
+def on_its_box(setting: Setting) -> Settled:
+    """On the ergodic set; or, for an economy that has none, on its states' bounds.
+
+    Raises the most telling failure, if every first plan ends in one.
+    """
+    bounded = np.isfinite(setting.declared[setting.endogenous]).all(1).any()
+    failure, log = None, setting.request.log
+    for settle in (_following, _on_bounds) if bounded else (_following,):
+        first = len(log.entries)
+        for plan in first_plans(setting):
+            try:
+                return settle(setting, plan.then(Reason.AFRESH) if failure else plan)
+            except _NotStationaryError as error:
+                failure = error
+                break
+            except ConvergenceError as error:
+                if setting.is_stopped_by_user(error):
+                    raise
+                failure = error if isinstance(failure, _NotStationaryError | None) else failure
+            if sum(entry.iterations for entry in log.entries[first:]) > _MOST_STEPS:
+                break
+    assert failure is not None
+    raise ConvergenceError(str(failure), failure.reason, failure.history, failure.last_iterate)
+
+
+def _on_bounds(setting: Setting, plan: Plan) -> Settled:
+    stage = sturdily(setting, plan)
+    if not isinstance(stage, Stage):
+        raise stage
+    declared = setting.declared[setting.endogenous]
+    box = np.where(np.isfinite(declared), declared, stage.mesh.box[: len(declared)])
+    warning = (
+        "simulations do not settle, so the model was solved on its states' bounds and its error was "
+        "measured there. Long simulations leave them, and moments do not exist."
+    )
+    return Settled(
+        stage, transitions(setting, stage, box), (warning,) * setting.model.shocks.random
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Sighting:
+    """A stage, and where its economy went."""
+
+    stage: Stage
+    survey: Survey
+    where: Extent
+    is_fitted: bool  # whether its mesh was laid over a simulation, or over bounds
+
+    @property
+    def is_inside(self) -> bool:
+        return self.stage.mesh.holds(self.where) and not self.survey.fenced.any()
+
+    @property
+    def is_tight(self) -> bool:
+        widths = np.diff(self.where.wanted) / np.diff(self.stage.mesh.box)
+        return self.is_fitted and bool((widths > _TIGHT).all())
+
+    @property
+    def leaving(self) -> int:
+        """The column that has gone farthest beyond the mesh."""
+        box, count = self.stage.mesh.box, len(self.survey.fenced) or None
+        beyond = ((self.where.visited - box) * [-1, 1] / np.diff(box))[:count].max(1)
+        return self.stage.mesh.columns[int(beyond.argmax())]
+
+
+def _following(setting: Setting, plan: Plan) -> Settled:
+    stage = sturdily(setting, replace(plan, may_pause=bool(setting.endogenous)))
+    if not isinstance(stage, Stage):
+        raise stage
+    bounded = bool(np.isfinite(setting.declared[setting.endogenous]).all())
+    seen = [_sighting(setting, stage, None, fitted=bounded or setting.region is not None)]
+    while following := _next_plan(setting, seen):
+        last, done = seen[-1], sturdily(setting, following)
+        if isinstance(done, Stage):
+            seen.append(_sighting(setting, done, last.survey, fitted=not last.survey.fenced.any()))
+        elif not last.stage.has_converged or setting.is_stopped_by_user(done):
+            raise done
+        elif last.is_inside:
+            break
+        else:
+            wider = f" On a wider box, {str(done).partition('. ')[0]}."
+            raise _unsettled(ConvergenceError, setting, last, last.leaving, "leaves the box", wider)
+    return Settled(seen[-1].stage, seen[-1].survey)
+
+
+def _sighting(setting: Setting, stage: Stage, earlier: Survey | None, *, fitted: bool) -> _Sighting:
+    """A long simulation is worth its cost only once a short one stays inside."""
+    for patient in (False, True):
+        earlier = survey(setting, stage, earlier, patient=patient)
+        seen = _Sighting(stage, earlier, extent(setting, earlier, stage.mesh.box), fitted)
+        if not (seen.is_inside and earlier.restless and stage.has_converged):
+            break
+    return seen
+
+
+def _next_plan(setting: Setting, seen: list[_Sighting]) -> Plan | None:
+    """None once the last stage will do. Raises if no stage will."""
+    last, stage = seen[-1], seen[-1].stage
+    _require_stationary(setting, seen)
+    refined = any(each.stage.plan.reason is Reason.LARGER_BASIS for each in seen)
+    exhausted = len(seen) > _MOST_MOVES
+    if last.is_inside and stage.has_converged and (last.is_tight or refined or exhausted):
+        return None
+    if exhausted:
+        raise _unsettled(ConvergenceError, setting, last, last.leaving, "leaves every box tried")
+
+    pauses = sum(not each.stage.has_converged for each in seen)
+    # Until it has converged, a simulation is no reason to go beyond the user's bounds.
+    on_bounds = np.array_equal(
+        stage.mesh.box[: len(setting.endogenous)], setting.declared[setting.endogenous]
+    )
+    if not stage.has_converged and (on_bounds or (last.is_inside and last.is_tight and pauses > 1)):
+        if pauses > _MOST_PAUSES:
+            return stage.then(Reason.ONWARD)
+        # The box is right, so what stalls the iteration may be a bend between two points.
+        most = min(_MORE_POINTS * len(stage.mesh.points), _MOST_COARSE_POINTS, setting.most_points)
+        finer = stage.mesh.refined(stage.shape, last.where, _GAIN_AT_A_PAUSE, int(most))
+        if finer is None:
+            return stage.then(Reason.ONWARD)
+        return stage.then(Reason.LARGER_BASIS, mesh=finer, may_pause=True)
+    mesh = stage.mesh.stretched(last.where) if refined else stage.mesh.laid_over(last.where)
+    may_pause = pauses < _MOST_PAUSES and not (last.is_inside and stage.has_converged)
+    return stage.then(Reason.MOVED, mesh=mesh, may_pause=may_pause)
+
+
+def _require_stationary(setting: Setting, seen: list[_Sighting]) -> None:
+    last, columns = seen[-1], setting.endogenous
+    kind = _NotStationaryError if last.stage.has_converged else ConvergenceError
+    ranges, first = (
+        np.diff(box)[: len(columns), 0] for box in (last.where.wanted, seen[0].stage.mesh.box)
+    )
+    most = np.where(
+        setting.model.layout.in_logs[columns], _RUNAWAY_IN_LOGS + first, _RUNAWAY * first
+    )
+    if (ranges > most).any():
+        raise _unsettled(kind, setting, last, columns[int((ranges / most).argmax())], "runs away")
+    if setting.first_order or not last.survey.is_exhaustive:
+        return
+    # Between walls, or between the user's bounds, a state is merely slow.
+    held = np.isfinite(setting.walls).all(1)
+    declared = setting.declared[setting.columns]
+    beyond = (last.where.visited - declared) * [-1, 1] / np.diff(last.where.visited).clip(1e-300)
+    held[setting.columns] |= np.isfinite(declared).all(1) & (beyond < _NEAR_BOUNDS).all(1)
+    if wandering := [column for column in last.survey.restless if not held[column]]:
+        raise _unsettled(kind, setting, last, wandering[0], "wanders without settling")
+
+
+def _unsettled(
+    kind: type[ConvergenceError],
+    setting: Setting,
+    seen: _Sighting,
+    column: int,
+    does: str,
+    more: str = "",
+) -> ConvergenceError:
+    layout, mesh, where = setting.model.layout, seen.stage.mesh, ""
+    if column in mesh.columns:
+        low, high = layout.levels(mesh.box[mesh.columns.index(column), :, None], [column])[:, 0]
+        where = f" (the last solution spans {low:.4g} to {high:.4g})"
+    return kind(
+        f'in simulations "{layout.state_labels[column]}" {does}{where}.{more} Check that something '
+        "pulls it back, such as impatience or a limit. If nothing should, give the state bounds= "
+        "to solve on an interval.",
+        "diverged",
+        seen.stage.candidate.fixed_point.history,
+    )
+
+
+def with_far_states(setting: Setting, settled: Settled) -> Settled:
+    """On a box so wide that more would not move the answer. Prices can depend on states that no
+    simulation visits."""
+    stage, moved = settled.stage, 0.0
+    sides = np.zeros((len(setting.columns), 2), dtype=bool)
+    for _ in range(_MOST_WIDENINGS):
+        sides |= exits(setting, stage)
+        share = _WIDENING if moved < _STRONGLY_FELT else _FASTER_WIDENING
+        mesh = stage.mesh.widened(share * sides, setting.walls[setting.columns])
+        wider = mesh and attempt(setting, stage.then(Reason.WIDER_GRID, mesh=mesh, tolerance=ROUGH))
+        if not isinstance(wider, Stage):
+            break
+        moved = change(setting, stage, wider, settled.survey)
+        if moved < _FELT:
+            return settled._replace(stage=stage)
+        stage = wider
+    if moved < _STRONGLY_FELT:
+        return settled._replace(stage=stage)
+    warning = (
+        f"the answer depends on states far beyond those that the economy visits: it moved by "
+        f"{moved:.1%} when the box was last widened. Give the states wider bounds=."
+    )
+    return settled._replace(stage=stage, warnings=(*settled.warnings, warning))

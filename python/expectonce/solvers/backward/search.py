@@ -1,0 +1,147 @@
+"""The order of the search, and the checks that its result is a solution in truth."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ... import _core
+from ..._errors import ConvergenceError, ModelError, listing
+from ..._report import Reason
+from ...approximation.basis import choose
+from ...approximation.domain import Domain
+from ...approximation.families import Hermite
+from ...approximation.region import Region
+from ...model.expression import describe
+from ..candidate import Candidate, place
+from ..measure import is_accurate
+from .boxes import Settled, on_its_box, with_far_states
+from .refinement import measured, refined, with_enough_nodes
+from .setting import Setting
+from .stage import iterate
+from .survey import extent
+
+MOST_DIMENSIONS = 8  # for which the search turns to this method by itself
+_MOST_DIMENSIONS_IF_ASKED = 16
+_USELESS = 0.01  # a mean error at which there is no solution to speak of
+# To see that choices are determined, so many are moved by this share and solved for again.
+_PROBES, _NUDGE = 64, 1e-3
+
+
+def solve_backward(setting: Setting) -> tuple[Candidate, list[str]]:
+    """With the warnings that it needs, other than for its Euler error."""
+    labels = setting.model.layout.state_labels
+    if len(setting.columns) > _MOST_DIMENSIONS_IF_ASKED:
+        raise ModelError(
+            f"backward iteration takes at most {_MOST_DIMENSIONS_IF_ASKED} continuous states, and "
+            f"here there are {len(setting.columns)}: {listing(labels[c] for c in setting.columns)}. "
+            "Polynomials take more, in a model with a steady state and no law of motion."
+        )
+    own = setting.request.options
+    if (
+        own.degree
+        or own.grid
+        or own.regression
+        or (own.basis_choice and not setting.is_open_spline)
+    ):
+        scouting = setting.scouting()
+        settled = _settled(scouting)
+        candidate, warnings = _on_given_basis(setting, scouting, settled), list(settled.warnings)
+    else:
+        candidate, warnings = refined(setting, _settled(setting))
+    if not setting.first_order:
+        _require_determined(setting, candidate)
+    if candidate.escapes or (candidate.error or 0) > max(_USELESS, setting.accuracy):
+        setting.request.log.remark(candidate.entry, "the best attempt, refused for its error")
+        raise ConvergenceError(
+            f"the best attempt, on {candidate.description}, has a mean Euler error of "
+            f"{candidate.error:.1g}: its simulations reach states where no choice solves the "
+            "equations, or where it is poor. Check that the worst run of shocks leaves a feasible "
+            "choice, or try smaller shocks or a larger basis.",
+            "diverged",
+            candidate.fixed_point.history,
+        )
+    return candidate, warnings
+
+
+def _settled(setting: Setting) -> Settled:
+    settled = on_its_box(setting)
+    if root := settled.stage.unstable_root:
+        setting.request.log.remark(settled.stage.candidate.entry, "refused as not unique")
+        raise ConvergenceError(
+            "the equations have a solution, but backward iteration moves away from it, by a factor "
+            f"of {root:.4g} each period. So it is one of many, or a present value in it is "
+            "infinite. Check each discount factor and policy rule.",
+            "diverged",
+            settled.stage.candidate.fixed_point.history,
+        )
+    near = with_enough_nodes(setting, settled)
+    far = with_far_states(setting, near)
+    return far if far.stage is near.stage else with_enough_nodes(setting, far)
+
+
+def _on_given_basis(setting: Setting, scouting: Setting, settled: Settled) -> Candidate:
+    """The user's basis, over the states that the coarse solution found."""
+    request, model, stage = setting.request, setting.model, settled.stage
+    options, columns = request.options, model.layout.basis_columns
+    states = settled.survey.at.states
+    states = states[np.isfinite(states).all(1)].copy()
+    # Declared bounds, and a state that the shocks leave still, need more than the simulation.
+    where = extent(scouting, settled.survey, stage.mesh.box)
+    narrow = (
+        np.isfinite(where.declared).any(1)
+        | (np.diff(where.visited) < np.diff(where.wanted) / 4)[:, 0]
+    )
+    spread = np.random.default_rng(options.seed).uniform(
+        *where.wanted[narrow].T, (len(states[::2]), narrow.sum())
+    )
+    states[::2, np.array(stage.mesh.columns, dtype=int)[narrow]] = spread
+    tiny = stage.solved.region
+    tiny = Region(columns, tiny.centre, 1e-4 * tiny.covariance)
+    domain = Domain(
+        model, tiny, tiny, options.seed, request.context, options.grid, stage.solved.policy
+    )
+    domain = domain.over(states) if columns else domain
+
+    basis = (options.basis_choice or choose(Hermite(logs=True), options.degree)).coarsest(domain)
+    plan = stage.then(Reason.GIVEN_BASIS, tolerance=min(setting.accuracy, 1e-7))
+    plan = replace(plan, level=min(plan.level, setting.finest_rule))
+    best: Candidate | None = None
+    while True:
+        placement = place(request, basis, domain, dense=True, reason=plan.reason, start=plan.start)
+        try:
+            candidate = measured(setting, iterate(setting, placement, plan)[0], settled.survey)
+        except ConvergenceError:
+            if best is None:
+                raise
+            return best
+        if best and (candidate.error or 0) >= (best.error or 0):
+            return best
+        best, larger = candidate, basis.refined(domain, logarithmic=True)
+        if larger is None or is_accurate(best, setting.accuracy):
+            return best
+        basis, plan = larger, plan.then(Reason.LARGER_BASIS)
+
+
+def _require_determined(setting: Setting, candidate: Candidate) -> None:
+    solved, request = candidate.solved, setting.request
+    if solved.visited is None:
+        return
+    at = solved.policy(solved.visited[:_PROBES], 1e-12, request.context)
+    sizes = np.where(solved.model.program.in_logs, 1.0, np.abs(at.choices).clip(0.01))
+    nudges = _NUDGE * sizes * np.random.default_rng(0).uniform(-1, 1, sizes.shape)
+    moved = _core.Decisions(at.states, at.choices + nudges, at.expectations)
+    again = solved.policy.try_newton(moved, 1e-12, request.context)
+    loose = ~(np.abs(again.choices - at.choices) < 0.01 * _NUDGE * sizes)
+    if loose.any(1).mean() > 0.9:
+        compiled = request.compiled
+        names = [
+            describe(compiled.graph, compiled.choices[i])
+            for i in np.flatnonzero(loose.mean(0) > 0.5)
+        ]
+        raise ModelError(
+            f"the equations do not determine {listing(n for n in names if n[0] != '_')}, even with "
+            "risk: other values solve them as well. Replace a redundant equation, or drop a "
+            "redundant asset."
+        )
