@@ -6,8 +6,8 @@
 namespace expectonce {
 
 struct BackwardOptions {
-  // Shocks without persistence may be left out of the basis. The problem's points are then
-  // repeated for each of their nodes, and that for each state of the chain.
+  // The problem's points are repeated for each node of some shocks, and that for each state of the
+  // chain. Those are the shocks that the basis leaves out; or all, if nothing is precomputed.
   Vector node_weights = Vector::Ones(1);
   // An earlier solution's forecast, for the first period. Without one, the start's choices are.
   std::optional<Approximation> earlier = {};

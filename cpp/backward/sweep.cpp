@@ -140,28 +140,17 @@ Sweep::Rows Sweep::attempt(const Rows& rows, const Forecast& forecast, double to
   return left;
 }
 
-void Sweep::solve(const Forecast& forecast, double tolerance) {
-  // A row that keeps failing is probably infeasible, and gets the costly search only now and then.
-  constexpr int kEagerSweeps = 2, kSweepsBetween = 8;
+bool Sweep::solve(const Forecast& forecast, double tolerance, bool tentative) {
+  constexpr double kMostNewFailures = 0.2;
   ++sweeps_;
-  Rows fresh, stale, failed;
+  Rows fresh, stale;
   for (Index row : all_) (state.failures[row] ? stale : fresh).push_back(row);
-  failed = attempt(fresh, forecast, tolerance, Effort::newton);
+  Rows failed = attempt(fresh, forecast, tolerance, Effort::newton);
+  if (tentative && static_cast<double>(failed.size()) > kMostNewFailures * static_cast<double>(all_.size())) return false;
   failed.insert(failed.end(), stale.begin(), stale.end());
   for (Index row : stale) state.solved[row] = false;
+  if (!failed.empty()) retry(failed, forecast, tolerance);
   survey();
-  if (!failed.empty()) {
-    borrow(failed);
-    failed = attempt(failed, forecast, tolerance, Effort::newton);
-    const bool all = sweeps_ % kSweepsBetween == 0 || state.forced;
-    std::erase_if(failed, [&](Index row) { return !all && state.failures[row] >= kEagerSweeps; });
-    failed = attempt(failed, forecast, tolerance, Effort::rescue);
-    for (const Index side : {-1, 1}) {
-      attempt(copy_neighbours(failed, side), forecast, tolerance, Effort::rescue);
-      std::erase_if(failed, [&](Index row) { return state.solved[row]; });
-    }
-    survey();
-  }
   failed.clear();
   for (Index row : all_) {
     state.failures[row] = state.solved[row] ? 0 : state.failures[row] + 1;
@@ -177,6 +166,39 @@ void Sweep::solve(const Forecast& forecast, double tolerance) {
   if (state.forced) {
     attempt(failed, forecast, tolerance, Effort::compromise);
     survey();
+  }
+  return true;
+}
+
+// From what the neighbours suggest, and then by the costly search. That is spent on a limited number
+// of rows, whose solutions then guide the rest; and only now and then on a row that keeps failing,
+// which is probably infeasible.
+void Sweep::retry(Rows failed, const Forecast& forecast, double tolerance) {
+  constexpr int kEagerSweeps = 2, kSweepsBetween = 8;
+  constexpr Index kMostRescues = 256, kMostJumps = 64;
+  const auto thinned = [](const Rows& rows, Index most) {
+    Rows some;
+    const Index count = std::min(length(rows), most);
+    for (Index i = 0; i < count; ++i) some.push_back(rows[(2 * i + 1) * length(rows) / (2 * count)]);
+    return some;
+  };
+  const auto forget_solved = [&] { return std::erase_if(failed, [&](Index row) { return state.solved[row]; }); };
+  borrow(failed);
+  failed = attempt(failed, forecast, tolerance, Effort::newton);
+  const bool all = sweeps_ % kSweepsBetween == 0 || state.forced;
+  std::erase_if(failed, [&](Index row) { return !all && state.failures[row] >= kEagerSweeps; });
+  for (bool more = true; more;) {
+    const Rows some = thinned(failed, kMostRescues);
+    const bool whole = some.size() == failed.size();
+    attempt(some, forecast, tolerance, Effort::rescue);
+    more = 2 * forget_solved() > some.size() && !whole;
+    if (!more) break;
+    borrow(failed);
+    failed = attempt(failed, forecast, tolerance, Effort::newton);
+  }
+  for (const Index side : {-1, 1}) {
+    attempt(thinned(copy_neighbours(failed, side), kMostJumps), forecast, tolerance, Effort::rescue);
+    forget_solved();
   }
 }
 

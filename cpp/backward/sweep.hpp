@@ -36,7 +36,8 @@ class Sweep {
   // Takes the rows whose entry is finite as solved, and no others.
   void take_as_solved(const Vector& probe);
   // Solves from the last choices, and from their neighbours' where that fails.
-  void solve(const Forecast& forecast, double tolerance);
+  // A `tentative` sweep gives up, with false, if many rows fail that did not before.
+  bool solve(const Forecast& forecast, double tolerance, bool tentative = false);
 
   // The weighted mean of `by_row` at each known point.
   Matrix gather(const Matrix& by_row) const;
@@ -50,6 +51,7 @@ class Sweep {
   void visit(const Rows& rows, const Forecast* forecast,
              const std::function<LaneSet(Block&, const Thread&)>& work);
   Rows attempt(const Rows& rows, const Forecast& forecast, double tolerance, Effort effort);
+  void retry(Rows failed, const Forecast& forecast, double tolerance);
   void survey();
   void borrow(const Rows& rows);
   Rows copy_neighbours(const Rows& rows, Index side);

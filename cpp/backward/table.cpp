@@ -19,10 +19,11 @@ Table::Table(const Problem& problem, const Matrix& rows, const Context& context,
   const Matrix root = problem.model->state_root();
   require(!rule || has_shape(rule->nodes, rule->weights.size(), root.cols()),
           "the rule does not match the shocks");
-  for (Index j = 0; !problem.model->system->has_laws() && j < root.cols(); ++j) {
+  const bool precomputed = problem.integration.precomputed && !problem.model->system->has_laws();
+  for (Index j = 0; precomputed && j < root.cols(); ++j) {
     if (largest(root(problem.basis->columns(), j)) == 0) continue;
     const Quadrature own = rule ? Quadrature{rule->nodes.col(j), rule->weights} : Quadrature{};
-    maps_.push_back(problem.basis->expectation(root.col(j), rule ? &own : nullptr, context));
+    maps_.push_back(problem.basis->expectation_at_points(root.col(j), rule ? &own : nullptr, context));
   }
 }
 
@@ -56,11 +57,12 @@ Vector Table::units(const Matrix& values) const {
 }
 
 Matrix Table::over_shocks(Matrix levels) const {
-  if (maps_.empty()) return levels;
-  levels = fit(levels);
-  for (const SparseMatrix& map : maps_) levels = sparse_product(map, levels);
-  if (problem_.basis->has_points()) return problem_.basis->at_points(levels);
-  return problem_.basis->values(rows_, levels, levels.cols(), context_);
+  for (const SparseMatrix& map : maps_) {
+    levels = sparse_product(map, fit(levels));
+    if (!problem_.basis->has_points())
+      levels = problem_.basis->values(rows_, levels, levels.cols(), context_);
+  }
+  return levels;
 }
 
 Matrix Table::over_chain(Matrix levels) const {

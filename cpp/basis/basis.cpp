@@ -28,11 +28,6 @@ void Basis::add_stencils(const Lanes& states, int count, Stencils& to, Scratch& 
   }
 }
 
-Matrix Basis::at_points(const Matrix& coefficients) const {
-  require(interpolates(), "this basis has no points of its own");
-  return coefficients;
-}
-
 SparseMatrix Basis::derivative(int) const {
   throw std::invalid_argument("this basis does not hold its own derivatives");
 }

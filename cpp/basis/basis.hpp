@@ -53,9 +53,13 @@ class Basis {
   virtual void add_stencils(const Lanes& states, int count, Stencils& to, Scratch& scratch) const;
 
   virtual bool has_points() const { return interpolates(); }
-  // For a basis with points of its own: the function's values there.
-  virtual Matrix at_points(const Matrix& coefficients) const;
-  // Likewise; any other basis gives none. The basis must outlive it.
+  // For a basis with points of its own, from the coefficients to the expectation there; for any
+  // other, `expectation`.
+  virtual SparseMatrix expectation_at_points(const Matrix& root, const Quadrature* rule,
+                                             const Context& context) const {
+    return expectation(root, rule, context);
+  }
+  // None for a basis without points of its own. The basis must outlive it.
   virtual Completion completion(const std::vector<bool>&) const { return {}; }
 
   // What turns values at points into coefficients. With no `regression`, the basis chooses how.

@@ -9,37 +9,13 @@
 namespace expectonce {
 namespace {
 
-int level_of(int node) {
-  return node == 0 ? 0 : node <= 2 ? 1 : static_cast<int>(std::bit_width(node - 1U));
-}
+int level_of(int node) { return static_cast<int>(std::bit_width(node + 1U)) - 1; }
 
-int parent_of(int node) { return node <= 2 ? 0 : node <= 4 ? node - 2 : (node + 1) / 2; }
+int parent_of(int node) { return (node - 1) / 2; }
 
 double position_of(int node) {
-  if (node <= 2) return node == 0 ? 0 : 2 * node - 3;
-  const int first = (1 << (level_of(node) - 1)) + 1;
-  return (2.0 * (node - first) + 1) / (first - 1) - 1;
-}
-
-// One node's function.
-template <class Array>
-Array shape(int node, const Array& x) {
-  // Deeper functions are zero outside: their tangents would magnify every wrinkle near an end.
-  constexpr int kDeepestTangent = 3;
-  const int level = level_of(node);
-  const double centre = position_of(node);
-  if (level == 0) return Array::Ones(x.size());
-  const Array inside = x.max(-1.0).min(1.0), beyond = x - inside;
-  if (level == 1) return inside * (inside + centre) / 2 + beyond * (inside + centre / 2);
-  const double width = std::ldexp(1.0, 1 - level);
-  const double toward = (level == 2 ? 0 : position_of(parent_of(node))) > centre ? 1 : -1;
-  const Array t = ((inside - centre) * (toward / width)).max(-1.0).min(1.0);
-  Array value = (1 - t * t) * (1 - t / 3);
-  if (level <= kDeepestTangent && std::abs(centre) + width == 1) {
-    const double end = centre > 0 ? toward : -toward, slope = -2 * end * (1 - end / 3);
-    value += (beyond * centre > 0).select(beyond * (slope * toward / width), 0.0);
-  }
-  return value;
+  const int count = 1 << level_of(node);
+  return (2.0 * (node + 1 - count) + 1) / count - 1;
 }
 
 class Hierarchy final : public Fitter {
@@ -61,6 +37,31 @@ class Hierarchy final : public Fitter {
 
 }  // namespace
 
+SparseGrid::Factor::Factor(int own_axis, int own_node) : axis(own_axis), node(own_node) {
+  const double centre = position_of(node), width = level_of(node) == 1 ? 2 : 1.0 / (1 << level_of(node));
+  low = std::max(centre - width, -1.0);
+  high = std::min(centre + width, 1.0);
+  std::vector<double> earlier{0};
+  int above = node;
+  for (; above > 2; above = parent_of(above)) earlier.push_back(position_of(parent_of(above)));
+  earlier.push_back(-position_of(above));
+  std::sort(earlier.begin(), earlier.end(),
+            [&](double a, double b) { return std::abs(a - centre) < std::abs(b - centre); });
+  cubic = low > -1 && high < 1;
+  zeros = {earlier[0], earlier[1], cubic ? earlier[2] : 0};
+  scale = 1 / ((centre - zeros[0]) * (centre - zeros[1]) * (cubic ? centre - zeros[2] : 1));
+  slope_below = low == -1 ? scale * (-2 - zeros[0] - zeros[1]) : 0;
+  slope_above = high == 1 ? scale * (2 - zeros[0] - zeros[1]) : 0;
+}
+
+template <class Array>
+Array SparseGrid::Factor::operator()(const Array& x) const {
+  const Array inside = x.max(low).min(high);
+  const Array parabola = scale * (inside - zeros[0]) * (inside - zeros[1]);
+  if (cubic) return parabola * (inside - zeros[2]);
+  return parabola + slope_below * (x + 1).min(0.0) + slope_above * (x - 1).max(0.0);
+}
+
 SparseGrid::SparseGrid(Indices columns, Vector centre, Matrix map, Eigen::MatrixXi nodes)
     : Basis(std::move(columns)),
       centre_(std::move(centre)),
@@ -68,19 +69,20 @@ SparseGrid::SparseGrid(Indices columns, Vector centre, Matrix map, Eigen::Matrix
       nodes_(std::move(nodes)) {
   const Index n = dimensions();
   require(n > 0 && centre_.size() == n && has_shape(map_, n, n) && nodes_.cols() == n &&
-              size() > 0 && nodes_.minCoeff() >= 0 && nodes_.maxCoeff() <= 1 << kDeepestLevel &&
+              size() > 0 && nodes_.minCoeff() >= 0 && nodes_.maxCoeff() < 2 << kDeepestLevel &&
               centre_.allFinite() && map_.allFinite(),
           "the arrays of a sparse grid do not agree");
   build_tree();
 
-  const Matrix positions = nodes_.unaryExpr([](int node) { return position_of(node); });
+  const Matrix places = positions();
   Lanes at;
   Scratch scratch;
   for (Index block = 0; block < block_count(size()); ++block) {
     const int count = rows_in_block(size(), block);
     std::vector<std::vector<std::pair<int, double>>> rows(count);
-    load(positions, block * kLanes, count, at);
-    walk(at, count, scratch, [&](int point, const auto& weight) {
+    load(places, block * kLanes, count, at);
+    set_factors(at, scratch);
+    walk(count, scratch, [&](int point, const auto& weight) {
       for (int lane = 0; lane < count; ++lane) {
         if (weight[lane] == 0 || point == block * kLanes + lane) continue;
         require(point < block * kLanes + lane, "a point of a sparse grid precedes an ancestor");
@@ -113,10 +115,10 @@ void SparseGrid::build_tree() {
             "a sparse grid begins at its centre, and has each point once");
     if (point == 0) continue;
     const auto [found, added] = factor_of.try_emplace({axis, key[axis]}, factors_.size());
-    if (added) factors_.push_back(found->first);
+    if (added) factors_.emplace_back(axis, key[axis]);
     factor[point] = found->second;
-    // An end's function is not zero wherever its child's is not, so both hang from the centre.
-    key[axis] = key[axis] <= 4 ? 0 : parent_of(key[axis]);
+    // A parabola is zero at a point where its children are not, so they too hang from the centre.
+    key[axis] = key[axis] <= 6 ? 0 : parent_of(key[axis]);
     const auto parent = number_of.find(key);
     require(parent != number_of.end(), "a point of a sparse grid lacks a parent");
     children[parent->second].push_back(point);
@@ -133,15 +135,28 @@ void SparseGrid::build_tree() {
   descend(0, 0, 0);
 }
 
-// Calls visit(point, its function in each lane) for those that are not zero in all.
-template <class Visit>
-void SparseGrid::walk(const Lanes& coordinates, int count, Scratch& scratch, Visit visit) const {
-  Lanes &factors = scratch.terms, &stack = scratch.values;
-  factors.resize(kLanes, length(factors_));
-  stack.resize(kLanes, depth_);
+void SparseGrid::set_factors(const Lanes& coordinates, Scratch& scratch) const {
+  scratch.terms.resize(kLanes, length(factors_));
+  const RowVector lowest = coordinates.colwise().minCoeff(), highest = coordinates.colwise().maxCoeff();
   for (Index i = 0; i < length(factors_); ++i) {
-    factors.col(i) = shape<Lane>(factors_[i].second, coordinates.col(factors_[i].first));
+    const Factor& factor = factors_[i];
+    if (factor.cubic && (lowest[factor.axis] > factor.high || highest[factor.axis] < factor.low)) {
+      scratch.terms.col(i).setZero();
+    } else {
+      scratch.terms.col(i) = factor(Lane(coordinates.col(factor.axis)));
+    }
   }
+}
+
+Matrix SparseGrid::positions() const {
+  return nodes_.unaryExpr([](int node) { return position_of(node); });
+}
+
+// After `set_factors`: calls visit(point, its function in each lane), unless that is zero in all.
+template <class Visit>
+void SparseGrid::walk(int count, Scratch& scratch, Visit visit) const {
+  Lanes &factors = scratch.terms, &stack = scratch.values;
+  stack.resize(kLanes, depth_);
   stack.col(0).setZero().head(count).setOnes();
   factors.bottomRows(kLanes - count).setZero();
   visit(0, stack.col(0));
@@ -169,8 +184,7 @@ const Lanes& SparseGrid::coordinates(const Lanes& states, int count, Scratch& sc
 }
 
 Matrix SparseGrid::points() const {
-  const Matrix positions = nodes_.unaryExpr([](int node) { return position_of(node); });
-  return transposed(solve_linear(transposed(map_), transposed(positions))).rowwise() +
+  return transposed(solve_linear(transposed(map_), transposed(positions()))).rowwise() +
          centre_.transpose();
 }
 
@@ -180,7 +194,8 @@ void SparseGrid::evaluate(const Lanes& states, int count, const Matrix& coeffici
   const bool alike = (regimes == regimes[0]).all();
   const Index functions = out.cols(), first = static_cast<Index>(regimes[0]) * functions;
   out.setZero();
-  walk(coordinates(states, count, scratch), count, scratch, [&](int point, const auto& weight) {
+  set_factors(coordinates(states, count, scratch), scratch);
+  walk(count, scratch, [&](int point, const auto& weight) {
     for (Index f = 0; alike && f < functions; ++f)
       out.col(f) += coefficients(point, first + f) * weight;
     for (int lane = 0; !alike && lane < count; ++lane) {
@@ -196,7 +211,8 @@ void SparseGrid::evaluate(const Lanes& states, int count, const Matrix& coeffici
 void SparseGrid::add_stencils(const Lanes& states, int count, Stencils& to,
                               Scratch& scratch) const {
   std::vector<std::vector<std::pair<int, float>>> rows(count);
-  walk(coordinates(states, count, scratch), count, scratch, [&](int point, const auto& weight) {
+  set_factors(coordinates(states, count, scratch), scratch);
+  walk(count, scratch, [&](int point, const auto& weight) {
     for (int lane = 0; lane < count; ++lane) {
       if (std::abs(weight[lane]) > 0) rows[lane].emplace_back(point, weight[lane]);
     }
@@ -218,7 +234,8 @@ Vector SparseGrid::magnitudes(const Matrix& states) const {
   for (Index block = 0; block < block_count(states.rows()); ++block) {
     const int count = rows_in_block(states.rows(), block);
     load(states, block * kLanes, count, at);
-    walk(coordinates(at, count, scratch), count, scratch,
+    set_factors(coordinates(at, count, scratch), scratch);
+    walk(count, scratch,
          [&](int point, const auto& weight) { sums[point] += weight.cwiseAbs().sum(); });
   }
   return sums / static_cast<double>(std::max<Index>(states.rows(), 1));
@@ -238,18 +255,6 @@ Matrix SparseGrid::surpluses(Eigen::Ref<Matrix> values, const std::vector<bool>*
   return result;
 }
 
-Matrix SparseGrid::at_points(const Matrix& coefficients) const {
-  require(coefficients.rows() == size(), "the coefficients do not match the grid");
-  Matrix values = coefficients;
-  for (Index j = 0; j < values.cols(); ++j) {
-    for (int point = 0, i = 0; point < size(); ++point) {
-      for (; i < ends_[point]; ++i)
-        values(point, j) += overlaps_[i] * coefficients(ancestors_[i], j);
-    }
-  }
-  return values;
-}
-
 Completion SparseGrid::completion(const std::vector<bool>& known) const {
   if (!known[0]) return {};
   return [this, known](Eigen::Ref<Matrix> values) { surpluses(values, &known); };
@@ -259,10 +264,10 @@ std::unique_ptr<Fitter> SparseGrid::fitter(std::shared_ptr<Regression>, const Co
   return std::make_unique<Hierarchy>(*this);
 }
 
-SparseMatrix SparseGrid::expectation(const Matrix& root, const Quadrature* rule,
+SparseMatrix SparseGrid::expectation_at_points(const Matrix& root, const Quadrature* rule,
                                      const Context& context) const {
   constexpr Index kNodes = 101;
-  constexpr double kNegligible = 1e-13;
+  constexpr double kNegligible = 1e-10;
   require(root.cols() == 1, "a sparse grid is integrated over one shock at a time");
   const Vector moves = transposed_product(map_, own_rows(root));
   Index axis = 0;
@@ -270,42 +275,34 @@ SparseMatrix SparseGrid::expectation(const Matrix& root, const Quadrature* rule,
   require(moves.cwiseAbs().sum() <= spread * (1 + 1e-6), "a shock must move one coordinate");
   const Quadrature nodes = rule ? *rule : even_rule(1, kNodes);
 
-  // A line's points are in the grid's order, so each comes after its ancestors.
-  std::map<Indices, Indices> lines;
-  for (int point = 0; point < size(); ++point) {
-    Indices key(nodes_.row(point).begin(), nodes_.row(point).end());
-    key[axis] = 0;
-    lines[key].push_back(point);
-  }
-  std::map<Indices, Matrix> maps;  // by a line's nodes, which many share
-  SparseEntries entries;
-  for (const auto& [key, points] : lines) {
-    Indices own;
-    for (int point : points) own.push_back(nodes_(point, axis));
-    const Index n = length(own);
-    const auto [found, added] = maps.try_emplace(own, n, n);
-    Matrix& map = found->second;
+  std::map<std::pair<int, int>, double> integrals;  // of one node's function, around another node
+  const auto integral = [&](const Factor& factor, int around) {
+    const auto [found, added] = integrals.try_emplace({factor.node, around});
     if (added) {
-      context.poll();
-      Eigen::ArrayXd positions(n);
-      for (Index i = 0; i < n; ++i) positions[i] = position_of(own[i]);
-      for (Index i = 0; i < n; ++i) {
-        const Eigen::ArrayXd at = positions[i] + moves[axis] * nodes.nodes.col(0).array();
-        for (Index j = 0; j < n; ++j) map(i, j) = shape(own[j], at).matrix().dot(nodes.weights);
-      }
-      for (Index j = 0; j < n; ++j) {
-        const Eigen::ArrayXd overlap = shape(own[j], positions);
-        for (Index i = j + 1; i < n; ++i) {
-          if (overlap[i] != 0) map.row(i) -= overlap[i] * map.row(j);
-        }
+      const Eigen::ArrayXd at = position_of(around) + moves[axis] * nodes.nodes.col(0).array();
+      found->second = factor(at).matrix().dot(nodes.weights);
+    }
+    return found->second;
+  };
+  const Matrix places = positions();
+  SparseEntries entries;
+  Lanes at;
+  Scratch scratch;
+  for (Index first = 0; first < size(); first += kLanes) {
+    context.poll();
+    const int count = rows_in_block(size(), first / kLanes);
+    load(places, first, count, at);
+    set_factors(at, scratch);
+    for (Index i = 0; i < length(factors_); ++i) {
+      for (int lane = 0; factors_[i].axis == axis && lane < count; ++lane) {
+        scratch.terms(lane, i) = integral(factors_[i], nodes_(first + lane, axis));
       }
     }
-    for (Index j = 0; j < n; ++j) {
-      for (Index i = 0; i < n; ++i) {
-        if (std::abs(map(i, j)) > kNegligible)
-          entries.emplace_back(points[i], points[j], map(i, j));
+    walk(count, scratch, [&](int point, const auto& weight) {
+      for (int lane = 0; lane < count; ++lane) {
+        if (std::abs(weight[lane]) > kNegligible) entries.emplace_back(first + lane, point, weight[lane]);
       }
-    }
+    });
   }
   return square_matrix(size(), entries);
 }

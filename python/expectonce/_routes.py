@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from . import _core
+from ._checks import Array
 from ._errors import ConvergenceError, Error, ModelError, SteadyStateError
 from ._report import Reason
-from .approximation.region import Region
 from .approximation.solved import EXACT, SolvedModel
 from .approximation.sparse_grids import Adaptive
 from .compiler.calibrated import CalibratedModel, declared_bounds
@@ -44,6 +44,7 @@ _AT_THE_LIMIT = 1e-8  # steady-state savings this near the borrowing limit are o
 # In so few states a mesh beats polynomials at a kink, and may where they fall short without one.
 _FEW_DIMENSIONS = 2
 _FEW_DIMENSIONS_AFTER_FAILURE = 3
+_SAMPLE = 2048
 _PILOT_PATHS, _PILOT_PERIODS = 128, 32
 
 
@@ -58,6 +59,8 @@ def solve_by_a_method_that_suits(request: Request) -> Result:
 
 def _solve(request: Request) -> Result:
     compiled, published = request.compiled, PUBLISHED.get(request.options.method)
+    if request.initial and request.initial.layout.state_labels != compiled.layout.state_labels:
+        raise ModelError("initial is the solution of a model with other variables; leave it out.")
     if published and compiled.declared.laws:
         raise NotApplicable("it has a law of motion whose value is not known today")
     if published and isinstance(request.options.basis, Adaptive):
@@ -111,10 +114,17 @@ def _with_first_order(
         aim = replace(request, options=options.content_with(setting.accuracy))
         return solve_automatically(aim, domain, start, first_order), []
 
+    linear = SolvedModel(model, first_order, domain.region)
     flat = FromReference(is_steady=True)
     on_a_kink = _binds(model, _at_reference(model))
     starts = [flat.after(request.initial), _guesses(request)] if on_a_kink else [start, flat]
-    setting = Setting(request, model, first_order, starts, None if on_a_kink else domain.region)
+    setting = Setting(
+        request,
+        model,
+        first_order,
+        starts,
+        _sample(request.initial) if request.initial else None if on_a_kink else _sample(linear),
+    )
     own = options.basis_choice
     if isinstance(options.basis, Adaptive) or (own and own.interpolates):
         return solve_backward(setting)
@@ -124,11 +134,7 @@ def _with_first_order(
     if not dimensions and not (on_a_kink and setting.integrated):
         return by_polynomials()
 
-    if (
-        model.has_kinks
-        and dimensions <= _FEW_DIMENSIONS
-        and _meets_a_kink(request, model, first_order, domain.region)
-    ):
+    if model.has_kinks and dimensions <= _FEW_DIMENSIONS and _meets_a_kink(request, linear):
         try:
             best = solve_backward(setting)
         except ConvergenceError as failure:
@@ -137,12 +143,14 @@ def _with_first_order(
             with contextlib.suppress(ConvergenceError):
                 return by_polynomials()
             raise
-        if (best[0].error or 0) > setting.accuracy and not best[1]:
+        if (best[0].error or 0) > setting.accuracy * (
+            10 if options.has_usual_accuracy else 1
+        ) and not best[1]:
             with contextlib.suppress(ConvergenceError):
                 return min(best, by_polynomials(), key=_error)
         return best
 
-    setting = replace(setting, reason=Reason.OTHER_BASIS, is_last_resort=True)
+    setting = replace(setting, reason=Reason.OTHER_BASIS, tries_one_plan=True)
     try:
         best = by_polynomials()
     except ConvergenceError as failure:
@@ -154,7 +162,7 @@ def _with_first_order(
     most = MOST_DIMENSIONS if model.has_kinks else _FEW_DIMENSIONS
     if (best[0].error or 0) > setting.accuracy and dimensions <= most:
         earlier = best[0].solved
-        onward = replace(setting, starts=[start.after(earlier)], region=earlier.region)
+        onward = replace(setting, starts=[start.after(earlier)], sample=_sample(earlier))
         with contextlib.suppress(ConvergenceError):
             other = solve_backward(onward)
             return other if other[1] else min(best, other, key=_error)
@@ -180,7 +188,9 @@ def _without_first_order(
         # One that is unstable or arbitrary is a worse place to begin than the user's guess.
         model = replace(model, home=at_guess(request.model, compiled).reference_row)
     model = replace(model, is_steady=linear is not None)
-    setting = Setting(request, model, None, starts, request.initial and request.initial.region)
+    setting = Setting(
+        request, model, None, starts, _sample(request.initial) if request.initial else None
+    )
 
     asked = compiled.declared.laws or np.isfinite(request.state_bounds).any()
     hopeful = model.shocks.random and len(setting.columns) <= MOST_DIMENSIONS
@@ -205,7 +215,8 @@ def _without_first_order(
                     first_order,
                 )
     # A model that is written for a global method has no use for the local diagnosis.
-    global_only = (asked or model.has_kinks) and not isinstance(diagnosis, IndeterminateError)
+    found = any(entry.error is not None for entry in request.log.entries)
+    global_only = (asked or model.has_kinks or found) and not isinstance(diagnosis, IndeterminateError)
     if failure and (diagnosis is None or global_only or setting.is_stopped_by_user(failure)):
         raise failure
     assert diagnosis is not None
@@ -219,6 +230,13 @@ def _without_first_order(
 
 def _error(result: Result) -> float:
     return result[0].error or 0.0
+
+
+def _sample(solved: SolvedModel) -> Array:
+    """States that show where its economy goes."""
+    if solved.visited is None:
+        return solved.region.sample(solved.model.core.state, _SAMPLE, 1.0, 0)
+    return solved.visited
 
 
 def _guesses(request: Request) -> Start:
@@ -237,13 +255,10 @@ def _binds(model: CalibratedModel, at: _core.Decisions) -> bool:
     return bool(columns and model.core.quantities(at, _core.Context(threads=1))[:, columns].any())
 
 
-def _meets_a_kink(
-    request: Request, model: CalibratedModel, first_order: _core.FirstOrder, region: Region
-) -> bool:
+def _meets_a_kink(request: Request, linear: SolvedModel) -> bool:
     """Whether the first-order solution does, or may: not every kink says where it binds."""
-    linear = SolvedModel(model, first_order, region)
     at = linear.ergodic(_PILOT_PATHS, 0, _PILOT_PERIODS, 0, request.context)
-    return not model.layout.constraints or _binds(model, at)
+    return not linear.layout.constraints or _binds(linear.model, at)
 
 
 def _household_limit(request: Request) -> float | None:

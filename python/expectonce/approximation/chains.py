@@ -76,8 +76,8 @@ def find_regimes(model: CalibratedModel, given: Mapping[str, Any], otherwise: An
             )
         if any((own != (rows if by_value else numbered[0])).any() for own in numbered):
             raise ModelError(
-                f"{listing(f.name for f in named)} follow one Markov chain, but name different rows "
-                "of it. Give eo.Row for one of them, and leave out the others."
+                f"{listing(f.name for f in named)} follow one Markov chain, but name different "
+                "rows of it. Give eo.Row for one of them, and leave out the others."
             )
         regimes = chain.moved(regimes, numbered[0] if numbered else rows)
     return regimes
@@ -115,7 +115,8 @@ def _matching(
             )
         if len(rows) > 1 and len(columns) == chain.values.shape[1] and not decided:
             warn(
-                f"rows {rows.tolist()} of the Markov chain all have {words}; row {rows[0]} is taken. Choose one with eo.Row."
+                f"rows {rows.tolist()} of the Markov chain all have {words}; row {rows[0]} is "
+                "taken. Choose one with eo.Row."
             )
         found.append(int(home) if decided and fits[int(home)] else chain.nearest(rows, int(home)))
     return np.array(found, dtype=int)[inverse.ravel()]

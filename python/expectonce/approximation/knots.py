@@ -42,7 +42,7 @@ def coarse_axis(
         return np.interp(even + 1 - np.cos(np.pi * even), [0, 3], ends)
     ends = np.arcsinh((ends - centre) / scale)
     count = max(_COARSE[dimensions], math.ceil((ends[1] - ends[0]) / _LONGEST_STRIDE) + 1)
-    knots: Array = centre + scale * np.sinh(np.linspace(*ends, count))
+    knots: Array = centre + scale * np.sinh(np.linspace(ends[0], ends[1], count))
     knots[[0, -1]] = low, high
     return knots
 
@@ -116,6 +116,9 @@ class Knots(Mesh):
 
     def sturdier(self) -> Knots | None:
         return replace(self, cubic=False) if self.cubic else None
+
+    def smoother(self) -> Knots | None:
+        return None if self.cubic else replace(self, cubic=True)
 
     def error(self, shape: Shape, extent: Extent) -> float:
         return float(sum(errors.sum() for errors in self._errors(shape, extent)))

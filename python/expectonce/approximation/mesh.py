@@ -5,8 +5,18 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .._checks import Array
 from .basis import PlacedBasis
+
+Mask = NDArray[np.bool_]
+
+
+def is_closed(intervals: Array) -> Mask:
+    """For each row, whether both its ends are finite."""
+    return np.asarray(np.isfinite(intervals).all(1))
 
 
 class Extent(NamedTuple):
@@ -67,12 +77,16 @@ class Mesh(ABC):
 
     @abstractmethod
     def refined(self, shape: Shape, extent: Extent, gain: float, most: int) -> Mesh | None:
-        """With points where that error is, toward ``gain`` times it. None if ``most`` is reached."""
+        """With points where that error is, toward ``gain`` times it; None at ``most`` points."""
 
     def sturdier(self) -> Mesh | None:
         """The same points with a cruder interpolation, which converges where this one may not."""
         return None
 
+    def smoother(self) -> Mesh | None:
+        """The reverse."""
+        return None
+
     def widened(self, shares: Array, walls: Array) -> Mesh | None:
-        """With every point kept, and each end moved out by its share of the width; None if it cannot."""
+        """With every point kept, and each end moved out by its share of the width, if it can be."""
         return None

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Array, whole_number
@@ -23,7 +22,8 @@ _DEEPEST_LEVEL = 12
 _COARSE_LEVEL = {1: 5, 2: 4, 3: 3}  # the sum of a coarse grid's levels; in more dimensions, two
 _MOST_GROWTH = 2.5  # of the points in one refinement; a surplus foretells only the next level
 _LEAST_GROWTH = 1.2
-_EVERYWHERE = 0.02  # the share of the weight that is spread evenly over the box
+# The share of the weight that is spread evenly over the box; more if the user has given bounds.
+_EVERYWHERE, _WITHIN_BOUNDS = 0.02, 0.5
 _MARGIN = 0.05  # of the sample's width, at each end
 _THICKNESS = 0.15  # of a state's own range: the least that is left beside the others
 _STRAYS = 0.01  # the share of a simulation that may lie outside
@@ -88,22 +88,12 @@ class PlacedSparseGrid(PlacedBasis):
 
 
 def _level(node: int) -> int:
-    return min(node, 1) if node <= 2 else (node - 1).bit_length()
-
-
-def _children(node: int) -> tuple[int, ...]:
-    return (1, 2) if node == 0 else (node + 2,) if node <= 2 else (2 * node - 1, 2 * node)
+    return (node + 1).bit_length() - 1
 
 
 def _needed(node: int) -> tuple[int, ...]:
-    """What must be there with a node: its parent, and for an end the other end."""
-    return (
-        ()
-        if node == 0
-        else (0, 3 - node)
-        if node <= 2
-        else (node - 2 if node <= 4 else (node + 1) // 2,)
-    )
+    """What must be there with a node: its parent, and for the first two each other."""
+    return () if node == 0 else (0, 3 - node) if node <= 2 else ((node - 1) // 2,)
 
 
 def _add(points: set[Point], new: Iterable[Point]) -> None:
@@ -121,7 +111,7 @@ def _offspring(point: Point) -> list[Point]:
         (*point[:d], child, *point[d + 1 :])
         for d, node in enumerate(point)
         if _level(node) < _DEEPEST_LEVEL
-        for child in _children(node)
+        for child in (2 * node + 1, 2 * node + 2)
     ]
 
 
@@ -194,7 +184,7 @@ class SparseMesh(Mesh):
             ranges < 0.1 * widths
         )
         gaps, shear = sample - sample.mean(0), np.eye(len(own))
-        for d in np.flatnonzero(~own):
+        for d in np.flatnonzero(~own).tolist():
             before = [i for i in range(min(d, count)) if ranges[i] >= 0.1 * widths[i]]
             shear[before, d] = -np.linalg.lstsq(gaps[:, before], gaps[:, d], rcond=1e-3)[0]
         axes = shear @ _axes_of_shocks(len(own), self.root)
@@ -249,19 +239,10 @@ class SparseMesh(Mesh):
         states = np.zeros((len(extent.sample), max(self.columns) + 1))
         states[:, self.columns] = extent.sample
         even = _WITHIN_BOUNDS if np.isfinite(extent.declared).any() else _EVERYWHERE
-        mass = core.magnitudes(states) + even * 0.5 ** _levels(core.nodes).sum(1)
-        surpluses = np.abs(core.surpluses(shape.values))
-        if not len(self.root):
-            surpluses = np.abs(core.surpluses(shape.expected))
+        mass = core.magnitudes(states) + even * 0.5 ** np.floor(np.log2(core.nodes + 1)).sum(1)
+        surpluses = np.abs(core.surpluses(shape.expected))
         scores: Array = (surpluses * shape.weights).sum(1) * mass
         return scores
-
-
-_WITHIN_BOUNDS = 0.5
-
-
-def _levels(nodes: NDArray[np.int32]) -> Array:
-    return np.where(nodes <= 2, np.minimum(nodes, 1), np.ceil(np.log2(np.maximum(nodes, 2))))
 
 
 def _axes_of_shocks(dimensions: int, root: Array) -> Array:
@@ -271,5 +252,4 @@ def _axes_of_shocks(dimensions: int, root: Array) -> Array:
         if column.any():
             lead = np.flatnonzero(column)[0]
             moves[first + lead, first:] = column / column[lead]
-    axes: Array = np.linalg.inv(moves)
-    return axes
+    return np.linalg.inv(moves).astype(float)

@@ -1,4 +1,4 @@
-"""The limits that a choice never passes: those declared, and those that a complementarity implies."""
+"""The limits that a choice never passes: declared, or implied by a complementarity."""
 
 from __future__ import annotations
 

@@ -35,9 +35,9 @@ RULE_SETTINGS = {
 }
 HOUSEHOLD_METHODS = ("auto", "egm", *RULE_SETTINGS)
 _PILED_UP = 1e-6  # the mass at the top of the grid beyond which it distorts the results
-# At a natural limit, or at zero with no income, marginal utility is infinite and no one ever is. The
-# grid then begins this share of its width above. Such a limit shows in a fall by this factor from
-# the first knot to the next.
+# At a natural limit, or at zero with no income, marginal utility is infinite and no one ever is.
+# The grid then begins this share of its width above. Such a limit shows in a fall by this factor
+# from the first knot to the next.
 _CLEARANCE, _STEEP = 1e-7, 100
 _TOLERANCE = 1e-9  # of endogenous gridpoints: far below the error of interpolation
 # Newton steps converge in a few iterations or not at all; plain ones take hundreds.
@@ -131,7 +131,7 @@ def given_spline(request: Request) -> SplineChoice | None:
 def solve_on_grid(
     request: Request, model: CalibratedModel, grid: Array, earlier: Savers | None, reason: str
 ) -> Savers:
-    """``grid`` begins at the limit. It is moved up a little if some household could not live there."""
+    """``grid`` begins at the limit. It moves up a little if a household could not live there."""
     regimes, spline = model.shocks.regimes, given_spline(request)
     require_memory(
         len(grid) * regimes * (100 + len(grid) * regimes / 15),

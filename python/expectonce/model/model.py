@@ -362,7 +362,8 @@ class Model:
                 f'the bounds of "{name}" are {bounds!r:.60}; give (lower, upper), with None for '
                 "an open end."
             )
-        graph, ends = self._declared.graph, []
+        graph = self._declared.graph
+        ends: list[Expression | None] = []
         for side, end, infinity in zip(("lower", "upper"), bounds, (-np.inf, np.inf), strict=True):
             if end is None or (isinstance(end, float) and end == infinity):
                 ends.append(None)

@@ -118,7 +118,14 @@ def accuracy(
             # Ten thousand, unless the nodes and the basis would make that take many seconds.
             nodes = len(solved.quadrature().weights) * solved.model.shocks.regimes
             work = nodes * (200 + len(solved.model.program.nodes) + solved.size / 8)
-            points = int(np.clip(2e8 / work, 4000 if solved.model.has_kinks else 128, 10_000))
+            least = 4000 if solved.model.has_kinks else 128
+            if solved.forecast and solved.model.program.laws and solved.forecast.core.rule:
+                # Each of those nodes takes a quadrature of its own, though of cheap parts.
+                work *= max(
+                    len(solved.forecast.core.rule.weights) * solved.model.shocks.regimes / 10, 1
+                )
+                least = 200
+            points = int(np.clip(2e8 / work, least, 10_000))
         return Accuracy(solved, fresh_sample(solved, points, seed), rule, "of a simulation")
 
     radius, columns = positive_number("radius", radius), solved.layout.basis_columns

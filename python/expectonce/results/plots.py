@@ -57,9 +57,14 @@ def time_series(
     *,
     axes: Any,
     unit: str | None = None,
+    title: str | None = None,
 ) -> Any:
-    """With a ``unit``, the values are differences and zero is marked."""
+    """With a ``unit``, the values are differences and zero is marked. The ``title`` is for a new
+    figure."""
+    made = axes is None
     axes, panels = _panels(len(labels), axes)
+    if made and title:
+        panels[0].figure.suptitle(_text(title))
     periods = np.arange(len(values))
     for i, panel in enumerate(panels):
         if unit:

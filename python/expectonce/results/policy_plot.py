@@ -19,6 +19,8 @@ from .simulation import initial_rows
 _POINTS = 201
 _REACH, _APART = 3, 1.5  # deviations: of the horizontal axis, and between curves
 _STILL = 0.05  # the reach of a state that the expectations do not depend on
+_MOST_CANDIDATES = 12  # states that are tried for the curves
+_FELT = 0.01  # the least effect that is worth a curve
 _MOST_NAMED = 4  # of the chain's variables, in a legend
 
 Curve = Callable[[Array], Array]  # the plotted variables at rows of states
@@ -103,7 +105,7 @@ def _effects(groups: list[Array]) -> Array:
 
 
 def _across(solved: SolvedModel, options: dict[str, int], home: Array, curve: Curve) -> str:
-    """The first endogenous state that expectations depend on, or else the state that matters most."""
+    """The first endogenous state that expectations depend on, or else the one that matters most."""
     count = solved.model.program.endogenous
     own = {label: column for label, column in options.items() if column in solved.region.columns}
     if not own or next(iter(own.values())) < count:
@@ -147,9 +149,6 @@ def _slices(solved: SolvedModel, rows: Array, others: list[int], curve: Curve) -
     ]
     effects = _effects(groups)
     return choices[int(effects.argmax())] if effects.max() > _FELT else {}
-
-
-_MOST_CANDIDATES, _FELT = 12, 0.01
 
 
 def _chain_words(solved: SolvedModel, regime: int) -> str:

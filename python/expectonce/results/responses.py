@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array, finite_array, positive_number, whole_number
-from .._errors import ModelError, listing, unknown
+from .._errors import Error, ModelError, listing, unknown
 from ..approximation.chains import chains_of
 from ..approximation.solved import SolvedModel
 from ..compiler.layout import Field
@@ -46,7 +47,7 @@ class ImpulseResponse(Paths):
         mean, low, high = (
             p._values[:, list(columns.values())] for p in (self, self.lower, self.upper)
         )
-        return plots.time_series(list(columns), mean, (low, high), axes=axes, unit=self._unit)
+        return plots.time_series(list(columns), mean, (low, high), axes=axes, unit=self._unit, title=f"Response to {self.shock}")
 
 
 def shock_labels(solved: SolvedModel) -> dict[str, tuple[str, int]]:
@@ -60,10 +61,17 @@ def shock_labels(solved: SolvedModel) -> dict[str, tuple[str, int]]:
 
 
 def first_shock(solved: SolvedModel) -> str | None:
-    """Of those that vary."""
-    variances = np.diag(solved.model.shocks.covariance)
+    """The first that moves more than itself."""
+    variances, layout = np.diag(solved.model.shocks.covariance), solved.layout
     labels = shock_labels(solved).items()
-    return next((name for name, (role, i) in labels if role == "chain" or variances[i] > 0), None)
+    varying = [name for name, (role, i) in labels if role == "chain" or variances[i] > 0]
+    exogenous = {field.name for field in layout.states if field.role != "endogenous"}
+    for name in varying[:-1]:
+        with contextlib.suppress(Error):
+            response = impulse_response(solved, name, 1, 3, None, 0, 1, False, 0)
+            if any(np.abs(response[n]).max() > 1e-12 for n in response if n not in exogenous):
+                return name
+    return varying[-1] if varying else None
 
 
 def impulse_response(

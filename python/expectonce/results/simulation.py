@@ -61,7 +61,7 @@ class Paths(Tabular, Mapping[str, Array]):
         return f"{len(self._values):,} simulated periods"
 
     def plot(self, variables: Any = None, axes: Any = None) -> Any:
-        """One panel for each variable that moves; several paths show as a median with a 90% band."""
+        """A panel for each variable that moves; several paths show as a median with a 90% band."""
         columns = self._columns(variables)
         values = self._values[..., list(columns.values())]
         if variables is None and axes is None:
@@ -189,7 +189,7 @@ def _given_shocks(
         whole = array[np.minimum(np.arange(total), len(array) - 1)]
         whole = np.broadcast_to(whole, (total, paths, array.shape[2])).reshape(total * paths, -1)
         values[name] = Row(whole[:, 0].astype(int)) if isinstance(shocks[name], Row) else whole
-    uniforms = -1.0 - find_regimes(solved.model, values, np.tile(start[:, -1], total))
+    uniforms = -1 - find_regimes(solved.model, values, np.tile(start[:, -1], total)).astype(float)
     return innovations.reshape(total * paths, -1) @ process.loading.T, uniforms
 
 

@@ -161,8 +161,9 @@ def _region_for(solved: SolvedModel, reward: Reward) -> Region:
     if solved.first_order is None:
         labels = listing(model.layout.state_labels[column] for column in outside)
         raise ModelError(
-            f"the reward depends on a state that the solution does not, among {labels}. Sum it along "
-            "simulate(paths=...), or add its value to the model: v == reward + beta * eo.E(v.next)."
+            f"the reward depends on a state that the solution does not, among {labels}. Sum it "
+            "along simulate(paths=...), or give the model a control for its value: "
+            "v == reward + beta * eo.E(v.next)."
         )
     # A saved first-order solution lacks the covariance of the innovations.
     whole = _core.find_first_order(model.core, slope=solved.first_order.slope, context=context)

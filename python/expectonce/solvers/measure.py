@@ -90,11 +90,15 @@ def measure(request: Request, candidate: Candidate, *, settled: bool) -> Candida
 
 
 def measure_at(
-    request: Request, candidate: Candidate, visited: _core.Decisions, evaluations: int | None = None
+    request: Request,
+    candidate: Candidate,
+    visited: _core.Decisions,
+    evaluations: int | None = None,
+    rule: _core.Quadrature | None = None,
 ) -> Candidate:
     """With its mean Euler error, estimated at some of the states that it visited."""
     solved, context = candidate.solved, request.context
-    rule = solved.quadrature(quick=True)
+    rule = rule or solved.quadrature(quick=True)
     nodes = len(rule.weights) * solved.model.shocks.regimes
     evaluations = evaluations or (_EVALUATIONS_AT_KINKS if solved.model.has_kinks else _EVALUATIONS)
     count = min(max(evaluations // nodes, _FEWEST_STATES), _MOST_STATES)

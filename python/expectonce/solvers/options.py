@@ -99,7 +99,9 @@ class Options:
     @cached_property
     def basis_choice(self) -> BasisChoice | None:
         """The user's basis, if any, at the user's degree."""
-        return self.basis and choice_if_any(self.basis, self.degree, self.grid, self.regression)
+        if self.basis is None:
+            return None
+        return choice_if_any(self.basis, self.degree, self.grid, self.regression)
 
     @property
     def has_usual_accuracy(self) -> bool:

@@ -69,7 +69,7 @@ class Request:
 
     @cached_property
     def state_bounds(self) -> Array:
-        """A row for each endogenous state, as the core holds it; infinite where none is declared."""
+        """A row for each endogenous state, as the core holds it; infinite where it has none."""
         return declared_bounds(self.model, self.compiled.declared.of_kind("state"))
 
     @cached_property

@@ -1,1 +1,1 @@
-"""The global method: backward iteration on a mesh that follows the economy. It needs no steady state."""
+"""Backward iteration on a mesh that follows the economy. It needs no steady state."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._errors import ConvergenceError
 from ..._report import Reason
-from ...approximation.mesh import Extent
+from ...approximation.mesh import Extent, is_closed
 from .first_plans import first_plans
-from .setting import Setting
+from .setting import FULL_REACH, Setting
 from .stage import ROUGH, Plan, Stage, attempt, sturdily
 from .survey import Survey, change, exits, extent, survey, transitions
 
@@ -44,12 +44,13 @@ def on_its_box(setting: Setting) -> Settled:
     Raises the most telling failure, if every first plan ends in one.
     """
     bounded = np.isfinite(setting.declared[setting.endogenous]).all(1).any()
-    failure, log = None, setting.request.log
+    failure: ConvergenceError | None = None
+    log = setting.request.log
     for settle in (_following, _on_bounds) if bounded else (_following,):
         first = len(log.entries)
         for plan in first_plans(setting):
             try:
-                return settle(setting, plan.then(Reason.AFRESH) if failure else plan)
+                return settle(setting, plan)
             except _NotStationaryError as error:
                 failure = error
                 break
@@ -64,14 +65,15 @@ def on_its_box(setting: Setting) -> Settled:
 
 
 def _on_bounds(setting: Setting, plan: Plan) -> Settled:
-    stage = sturdily(setting, plan)
+    smoother = plan.mesh.smoother() if setting.is_cubic else None
+    stage = sturdily(setting, replace(plan, mesh=smoother or plan.mesh))
     if not isinstance(stage, Stage):
         raise stage
     declared = setting.declared[setting.endogenous]
     box = np.where(np.isfinite(declared), declared, stage.mesh.box[: len(declared)])
     warning = (
-        "simulations do not settle, so the model was solved on its states' bounds and its error was "
-        "measured there. Long simulations leave them, and moments do not exist."
+        "simulations do not settle, so the model was solved on its states' bounds and its error "
+        "was measured there. Long simulations leave them, and moments do not exist."
     )
     return Settled(
         stage, transitions(setting, stage, box), (warning,) * setting.model.shocks.random
@@ -108,8 +110,9 @@ def _following(setting: Setting, plan: Plan) -> Settled:
     stage = sturdily(setting, replace(plan, may_pause=bool(setting.endogenous)))
     if not isinstance(stage, Stage):
         raise stage
-    bounded = bool(np.isfinite(setting.declared[setting.endogenous]).all())
-    seen = [_sighting(setting, stage, None, fitted=bounded or setting.region is not None)]
+    seen = [
+        _sighting(setting, stage, None, fitted=setting.is_bounded or setting.sample is not None)
+    ]
     while following := _next_plan(setting, seen):
         last, done = seen[-1], sturdily(setting, following)
         if isinstance(done, Stage):
@@ -128,7 +131,7 @@ def _sighting(setting: Setting, stage: Stage, earlier: Survey | None, *, fitted:
     """A long simulation is worth its cost only once a short one stays inside."""
     for patient in (False, True):
         earlier = survey(setting, stage, earlier, patient=patient)
-        seen = _Sighting(stage, earlier, extent(setting, earlier, stage.mesh.box), fitted)
+        seen = _Sighting(stage, earlier, extent(setting, earlier, stage), fitted)
         if not (seen.is_inside and earlier.restless and stage.has_converged):
             break
     return seen
@@ -140,8 +143,12 @@ def _next_plan(setting: Setting, seen: list[_Sighting]) -> Plan | None:
     _require_stationary(setting, seen)
     refined = any(each.stage.plan.reason is Reason.LARGER_BASIS for each in seen)
     exhausted = len(seen) > _MOST_MOVES
+    may_smooth = setting.is_cubic and all(
+        e.stage.plan.reason is not Reason.OTHER_BASIS for e in seen
+    )
     if last.is_inside and stage.has_converged and (last.is_tight or refined or exhausted):
-        return None
+        smoother = stage.mesh.smoother() if may_smooth else None
+        return stage.then(Reason.ONWARD, mesh=smoother) if smoother else None
     if exhausted:
         raise _unsettled(ConvergenceError, setting, last, last.leaving, "leaves every box tried")
 
@@ -150,8 +157,8 @@ def _next_plan(setting: Setting, seen: list[_Sighting]) -> Plan | None:
     on_bounds = np.array_equal(
         stage.mesh.box[: len(setting.endogenous)], setting.declared[setting.endogenous]
     )
-    if not stage.has_converged and (on_bounds or (last.is_inside and last.is_tight and pauses > 1)):
-        if pauses > _MOST_PAUSES:
+    if not stage.has_converged and (on_bounds or (last.is_inside and last.is_tight)):
+        if pauses > _MOST_PAUSES or not on_bounds:
             return stage.then(Reason.ONWARD)
         # The box is right, so what stalls the iteration may be a bend between two points.
         most = min(_MORE_POINTS * len(stage.mesh.points), _MOST_COARSE_POINTS, setting.most_points)
@@ -160,6 +167,8 @@ def _next_plan(setting: Setting, seen: list[_Sighting]) -> Plan | None:
             return stage.then(Reason.ONWARD)
         return stage.then(Reason.LARGER_BASIS, mesh=finer, may_pause=True)
     mesh = stage.mesh.stretched(last.where) if refined else stage.mesh.laid_over(last.where)
+    if stage.has_converged and may_smooth and not last.survey.fenced.any():
+        mesh = mesh.smoother() or mesh
     may_pause = pauses < _MOST_PAUSES and not (last.is_inside and stage.has_converged)
     return stage.then(Reason.MOVED, mesh=mesh, may_pause=may_pause)
 
@@ -178,10 +187,10 @@ def _require_stationary(setting: Setting, seen: list[_Sighting]) -> None:
     if setting.first_order or not last.survey.is_exhaustive:
         return
     # Between walls, or between the user's bounds, a state is merely slow.
-    held = np.isfinite(setting.walls).all(1)
+    held = is_closed(setting.walls)
     declared = setting.declared[setting.columns]
     beyond = (last.where.visited - declared) * [-1, 1] / np.diff(last.where.visited).clip(1e-300)
-    held[setting.columns] |= np.isfinite(declared).all(1) & (beyond < _NEAR_BOUNDS).all(1)
+    held[setting.columns] |= is_closed(declared) & (beyond < _NEAR_BOUNDS).all(1)
     if wandering := [column for column in last.survey.restless if not held[column]]:
         raise _unsettled(kind, setting, last, wandering[0], "wanders without settling")
 
@@ -211,12 +220,16 @@ def with_far_states(setting: Setting, settled: Settled) -> Settled:
     """On a box so wide that more would not move the answer. Prices can depend on states that no
     simulation visits."""
     stage, moved = settled.stage, 0.0
+    if setting.reach < FULL_REACH:
+        return settled
     sides = np.zeros((len(setting.columns), 2), dtype=bool)
     for _ in range(_MOST_WIDENINGS):
         sides |= exits(setting, stage)
         share = _WIDENING if moved < _STRONGLY_FELT else _FASTER_WIDENING
         mesh = stage.mesh.widened(share * sides, setting.walls[setting.columns])
-        wider = mesh and attempt(setting, stage.then(Reason.WIDER_GRID, mesh=mesh, tolerance=ROUGH))
+        wider = mesh and attempt(
+            setting, stage.then(Reason.WIDER_GRID, mesh=mesh, tolerance=ROUGH, is_near=True)
+        )
         if not isinstance(wider, Stage):
             break
         moved = change(setting, stage, wider, settled.survey)

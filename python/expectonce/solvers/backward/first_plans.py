@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...approximation.knots import MOST_DIMENSIONS, Knots, coarse_axis
-from ...approximation.mesh import Mesh
-from ...approximation.sparse_grids import Adaptive, SparseMesh
+from ..._checks import Array
+from ..._report import Reason
+from ...approximation.knots import Knots, coarse_axis
+from ...approximation.mesh import Mesh, is_closed
+from ...approximation.sparse_grids import SparseMesh
 from ..local.steady_state import at_guess
 from ..starts import FromLastPeriod
 from .setting import Setting
@@ -17,23 +19,28 @@ from .survey import covering, extent_of
 
 # First boxes reach these shares of each guess to either side, in the order tried.
 _FIRST_REACHES = (0.1, 0.5, 0.01)
-_FIRST_SAMPLE = 2048
 
 
 def first_plans(setting: Setting) -> list[Plan]:
-    """Each start on the likeliest box, and then the best start on the others."""
+    """The likeliest start on the likeliest box; and then with one thing changed at a time."""
     meshes = [_around_reference(setting, reach) for reach in _FIRST_REACHES]
-    if setting.region is not None and setting.columns:
-        sample = setting.region.sample(setting.model.core.state, _FIRST_SAMPLE, 1.0, 0)
-        meshes[0] = meshes[0].laid_over(extent_of(setting, sample, meshes[0].box))
     first = Plan(meshes[0], setting.starts[0], 0, ROUGH, setting.reason)
-    if setting.is_last_resort:
+    if setting.sample is not None and setting.columns:
+        first = replace(first, mesh=mesh_over(setting, setting.sample))
+    if setting.tries_one_plan:
         return [first]
+    again = first.then(Reason.AFRESH)
     last_period = FromLastPeriod(
         at_guess(setting.request.model, setting.request.compiled).reference
     )
-    plans = [replace(first, start=start) for start in (*setting.starts, last_period)]
-    return plans + [replace(first, mesh=mesh) for mesh in meshes[1:] if setting.endogenous]
+    others = [replace(again, start=start) for start in (*setting.starts[1:], last_period)]
+    wider, narrower = ([replace(again, mesh=m)] * bool(setting.endogenous) for m in meshes[1:])
+    return [first, *others[:1], *wider, *others[1:], *narrower]
+
+
+def mesh_over(setting: Setting, states: Array) -> Mesh:
+    mesh = _around_reference(setting, _FIRST_REACHES[0])
+    return mesh.laid_over(extent_of(setting, states, mesh.box))
 
 
 def _around_reference(setting: Setting, share: float) -> Mesh:
@@ -41,16 +48,24 @@ def _around_reference(setting: Setting, share: float) -> Mesh:
     walls, centre = setting.walls[columns], model.reference_row[columns]
     unit_free = model.layout.in_logs[columns] | (np.abs(centre) < 1e-9)
     reach = share * np.where(unit_free, 1.0, np.abs(centre))
+    # A limit on a stock is there to be reached, and says how far the stock ranges.
+    room = np.abs(walls - centre[:, None]).min(1)
+    if share >= _FIRST_REACHES[0]:
+        reach = np.where(
+            np.isfinite(room) & ~model.layout.in_logs[columns], np.maximum(reach, room), reach
+        )
     box = centre[:, None] + np.outer(reach, [-1, 1])
     box[count:] = setting.normal_ranges[columns[count:]]
     box += (walls[:, :1] - box[:, :1]).clip(0) + (walls[:, 1:] - box[:, 1:]).clip(None, 0)
-    walled = np.isfinite(walls).all(1)
+    walled = is_closed(walls)
     box = covering(np.where(walled[:, None], walls, box), setting.declared[columns])
     reach = np.where(walled | (np.arange(len(columns)) >= count), np.diff(box)[:, 0] / 4, reach)
 
-    basis = setting.request.options.basis
-    if columns and (len(columns) > MOST_DIMENSIONS or isinstance(basis, Adaptive)):
+    if setting.is_sparse:
         return SparseMesh.coarse(columns, box, setting.root[columns[count:]], setting.most_points)
     rows = zip(box, setting.declared[columns], centre, reach, strict=True)
     axes = [coarse_axis(*row, len(columns)) for row in rows]
-    return Knots(columns, axes, count, setting.is_cubic)
+    # Where the economy drifts out of a box, straight lines are less apt to feed on themselves. But
+    # between knots that are far apart they add much to a persistent shock's variance.
+    smooth = setting.is_bounded or len(columns) > count
+    return Knots(columns, axes, count, setting.is_cubic and smooth)

@@ -17,7 +17,7 @@ from .survey import Survey, change, extent, survey
 
 # The answer may be off by this many times the accuracy from the rule, from stopping the iteration,
 # and from the mesh. A mean Euler error compounds by about as much in a model that is kind.
-_FROM_THE_RULE, _FROM_STOPPING, _FROM_THE_MESH = 2, 10, 50
+_FROM_THE_RULE, _FROM_STOPPING, _FROM_THE_MESH = 0.6, 10, 50
 # The mesh's own estimate counts rare states too, so it may be this many times the accuracy. Until
 # then the error is not worth measuring.
 _ESTIMATE = 5
@@ -36,7 +36,9 @@ def with_enough_nodes(setting: Setting, settled: Settled) -> Settled:
     """With the first rule that the next finer one agrees with."""
     stage, accuracy = settled.stage, setting.accuracy
     while stage.plan.level < setting.finest_rule:
-        plan = stage.then(Reason.MORE_NODES, level=stage.plan.level + 1, tolerance=accuracy)
+        plan = stage.then(
+            Reason.MORE_NODES, level=stage.plan.level + 1, tolerance=accuracy, is_near=True
+        )
         finer = attempt(setting, plan)
         if not isinstance(finer, Stage):
             break
@@ -53,7 +55,7 @@ def refined(setting: Setting, settled: Settled) -> tuple[Candidate, list[str]]:
     per_estimate, stalls, before = 1.0, 0, None
     for turn in range(_MOST_REFINEMENTS + 1):
         where, most = (
-            extent(setting, found, stage.mesh.box),
+            extent(setting, found, stage),
             setting.most_points_at(stage.plan.level),
         )
         estimate = max(stage.mesh.error(stage.shape, where), 1e-300)
@@ -65,7 +67,7 @@ def refined(setting: Setting, settled: Settled) -> tuple[Candidate, list[str]]:
         excess = max(excess, doubt / (_FROM_THE_MESH * accuracy))
         candidate = None
         if excess <= 1 or turn == _MOST_REFINEMENTS:
-            candidate = measured(setting, stage.candidate, found)
+            candidate = measured(setting, stage.candidate, found, stage.plan.level)
             assert candidate.error is not None
             stalls = stalls + 1 if best and candidate.error > _NO_GAIN * (best.error or 0) else 0
             if best is None or candidate.error < (best.error or 0):
@@ -86,7 +88,7 @@ def refined(setting: Setting, settled: Settled) -> tuple[Candidate, list[str]]:
             plan = stage.then(Reason.LARGER_BASIS, mesh=mesh, tolerance=_FROM_STOPPING * accuracy)
             finer = sturdily(setting, plan)
         if not isinstance(finer, Stage):
-            candidate = candidate or measured(setting, stage.candidate, found)
+            candidate = candidate or measured(setting, stage.candidate, found, stage.plan.level)
             if best is None or (candidate.error or 0) < (best.error or 0):
                 best, best_doubt = candidate, doubt
             break
@@ -104,7 +106,7 @@ def refined(setting: Setting, settled: Settled) -> tuple[Candidate, list[str]]:
     return best, warnings
 
 
-def measured(setting: Setting, candidate: Candidate, found: Survey) -> Candidate:
+def measured(setting: Setting, candidate: Candidate, found: Survey, level: int) -> Candidate:
     """With its error, and with what the survey says of its economy."""
     model, solved = setting.model, candidate.solved
     states = found.at.states[np.isfinite(found.at.states).all(1)]
@@ -124,5 +126,11 @@ def measured(setting: Setting, candidate: Candidate, found: Survey) -> Candidate
             visited=states[-_KEPT_STATES:],
             slowest_root=found.persistence,
         )
+    # A rule no finer than the solve's own would measure mostly its own error.
+    usual, finer = solved.quadrature(quick=True), setting.rule(min(level + 1, setting.finest_rule))
+    whole = len(setting.shocks_at_nodes) == model.shocks.root.shape[1] and not model.has_kinks
+    rule = finer if whole and len(finer.weights) > len(usual.weights) else usual
     setting.request.log.start_clock()
-    return measure_at(setting.request, replace(candidate, solved=solved), found.at, _EVALUATIONS)
+    return measure_at(
+        setting.request, replace(candidate, solved=solved), found.at, _EVALUATIONS, rule
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _core
 from ..._errors import ConvergenceError, ModelError, listing
-from ..._report import Reason
+from ..._report import Outcome, Reason
 from ...approximation.basis import choose
 from ...approximation.domain import Domain
 from ...approximation.families import Hermite
@@ -16,14 +16,18 @@ from ...approximation.region import Region
 from ...model.expression import describe
 from ..candidate import Candidate, place
 from ..measure import is_accurate
+from ..search.automatic import solve_automatically
+from ..starts import FromReference
 from .boxes import Settled, on_its_box, with_far_states
+from .first_plans import mesh_over
 from .refinement import measured, refined, with_enough_nodes
-from .setting import Setting
-from .stage import iterate
+from .setting import FULL_REACH, Setting
+from .stage import carry_out, iterate
 from .survey import extent
 
 MOST_DIMENSIONS = 8  # for which the search turns to this method by itself
 _MOST_DIMENSIONS_IF_ASKED = 16
+_SHORTER_REACHES = (3.0, 2.3)
 _USELESS = 0.01  # a mean error at which there is no solution to speak of
 # To see that choices are determined, so many are moved by this share and solved for again.
 _PROBES, _NUDGE = 64, 1e-3
@@ -31,25 +35,15 @@ _PROBES, _NUDGE = 64, 1e-3
 
 def solve_backward(setting: Setting) -> tuple[Candidate, list[str]]:
     """With the warnings that it needs, other than for its Euler error."""
-    labels = setting.model.layout.state_labels
+    setting = setting.narrowed()
+    labels = [setting.model.layout.state_labels[column] for column in setting.columns]
     if len(setting.columns) > _MOST_DIMENSIONS_IF_ASKED:
         raise ModelError(
             f"backward iteration takes at most {_MOST_DIMENSIONS_IF_ASKED} continuous states, and "
-            f"here there are {len(setting.columns)}: {listing(labels[c] for c in setting.columns)}. "
+            f"here there are {len(labels)}: {listing(labels)}. "
             "Polynomials take more, in a model with a steady state and no law of motion."
         )
-    own = setting.request.options
-    if (
-        own.degree
-        or own.grid
-        or own.regression
-        or (own.basis_choice and not setting.is_open_spline)
-    ):
-        scouting = setting.scouting()
-        settled = _settled(scouting)
-        candidate, warnings = _on_given_basis(setting, scouting, settled), list(settled.warnings)
-    else:
-        candidate, warnings = refined(setting, _settled(setting))
+    candidate, warnings = _with_or_without_tails(setting)
     if not setting.first_order:
         _require_determined(setting, candidate)
     if candidate.escapes or (candidate.error or 0) > max(_USELESS, setting.accuracy):
@@ -58,11 +52,58 @@ def solve_backward(setting: Setting) -> tuple[Candidate, list[str]]:
             f"the best attempt, on {candidate.description}, has a mean Euler error of "
             f"{candidate.error:.1g}: its simulations reach states where no choice solves the "
             "equations, or where it is poor. Check that the worst run of shocks leaves a feasible "
-            "choice, or try smaller shocks or a larger basis.",
+            "choice, or try smaller shocks"
+            + ", or leave the basis to the solve" * setting.has_given_basis
+            + ".",
             "diverged",
             candidate.fixed_point.history,
         )
     return candidate, warnings
+
+
+def _with_or_without_tails(setting: Setting) -> tuple[Candidate, list[str]]:
+    """With a lower bound on interest, say, there may be no solution far out in the shocks' tails,
+    where the economy hardly ever goes. The error is still measured with them."""
+    log = setting.request.log
+    if (
+        not (setting.first_order and setting.model.has_kinks)
+        or setting.columns == setting.endogenous
+    ):
+        return _on_any_basis(setting)
+    found, failure = [], None
+    for reach in (FULL_REACH, *_SHORTER_REACHES):
+        reason = setting.reason if reach == FULL_REACH else Reason.NO_TAILS
+        try:
+            found.append(
+                _on_any_basis(replace(setting, reach=reach, reason=reason, tries_one_plan=True))
+            )
+        except ConvergenceError as error:
+            if setting.is_stopped_by_user(error):
+                raise
+            failure = failure or error
+            continue
+        was_cut_short = log.entries[-1].outcome != Outcome.CONVERGED.value
+        if not was_cut_short or (found[-1][0].error or 0) <= setting.accuracy:
+            break
+    if found:
+        return min(found, key=lambda result: result[0].error or 0)
+    if failure and setting.tries_one_plan:
+        raise failure
+    return _on_any_basis(replace(setting, starts=setting.starts[::-1], reason=Reason.AFRESH))
+
+
+def _on_any_basis(setting: Setting) -> tuple[Candidate, list[str]]:
+    if setting.has_given_basis:
+        scouting = setting.scouting()
+        settled = _settled(scouting)
+        return _on_given_basis(setting, scouting, settled), list(settled.warnings)
+    if setting.is_sparse and not (scouting := setting.scouting()).is_sparse:
+        # A tensor spline is the surer way to a first solution.
+        settled = _settled(scouting)
+        mesh = mesh_over(setting, settled.survey.at.states)
+        stage = carry_out(setting, settled.stage.then(Reason.GIVEN_BASIS, mesh=mesh, level=0))
+        return refined(setting, with_enough_nodes(setting, settled._replace(stage=stage)))
+    return refined(setting, _settled(setting))
 
 
 def _settled(setting: Setting) -> Settled:
@@ -88,14 +129,13 @@ def _on_given_basis(setting: Setting, scouting: Setting, settled: Settled) -> Ca
     states = settled.survey.at.states
     states = states[np.isfinite(states).all(1)].copy()
     # Declared bounds, and a state that the shocks leave still, need more than the simulation.
-    where = extent(scouting, settled.survey, stage.mesh.box)
+    where = extent(scouting, settled.survey, stage)
     narrow = (
         np.isfinite(where.declared).any(1)
         | (np.diff(where.visited) < np.diff(where.wanted) / 4)[:, 0]
     )
-    spread = np.random.default_rng(options.seed).uniform(
-        *where.wanted[narrow].T, (len(states[::2]), narrow.sum())
-    )
+    low, high = where.wanted[narrow].T
+    spread = np.random.default_rng(options.seed).uniform(low, high, (len(states[::2]), len(low)))
     states[::2, np.array(stage.mesh.columns, dtype=int)[narrow]] = spread
     tiny = stage.solved.region
     tiny = Region(columns, tiny.centre, 1e-4 * tiny.covariance)
@@ -105,13 +145,19 @@ def _on_given_basis(setting: Setting, scouting: Setting, settled: Settled) -> Ca
     domain = domain.over(states) if columns else domain
 
     basis = (options.basis_choice or choose(Hermite(logs=True), options.degree)).coarsest(domain)
+    if not (basis.interpolates or setting.has_laws):
+        start = FromReference(earlier=measured(scouting, stage.candidate, settled.survey, 0).solved)
+        candidate = solve_automatically(request, domain, start, None)
+        return measured(setting, candidate, settled.survey, 0)
     plan = stage.then(Reason.GIVEN_BASIS, tolerance=min(setting.accuracy, 1e-7))
     plan = replace(plan, level=min(plan.level, setting.finest_rule))
     best: Candidate | None = None
     while True:
         placement = place(request, basis, domain, dense=True, reason=plan.reason, start=plan.start)
         try:
-            candidate = measured(setting, iterate(setting, placement, plan)[0], settled.survey)
+            candidate = measured(
+                setting, iterate(setting, placement, plan)[0], settled.survey, plan.level
+            )
         except ConvergenceError:
             if best is None:
                 raise

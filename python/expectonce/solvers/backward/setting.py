@@ -14,7 +14,6 @@ from ..._errors import ConvergenceError
 from ..._report import Reason
 from ...approximation.integration import MonteCarlo, Precomputed, standard_nodes
 from ...approximation.knots import MOST_DIMENSIONS
-from ...approximation.region import Region
 from ...approximation.sparse_grids import Adaptive
 from ...approximation.splines import SplineChoice
 from ...compiler.calibrated import CalibratedModel
@@ -26,9 +25,9 @@ from ..starts import Start
 _AT_KINKS, _AT_KINKS_IN_ONE_STATE = 1e-4, 1e-5
 _SCOUTING_ACCURACY = 1e-5
 # A step of the iteration then takes a few seconds at most.
-_MOST_ROWS, _MOST_SPARSE_ROWS, _MOST_SPARSE_POINTS, _FEWEST_POINTS = 250_000, 60_000, 8000, 200
+_MOST_ROWS, _MOST_SPARSE_ROWS, _MOST_SPARSE_POINTS, _FEWEST_POINTS = 250_000, 120_000, 8000, 200
 _LOOKS_PER_SOLVE = 4
-_REACH = 4.5  # standard deviations, which a normal state passes in a few periods of a million
+FULL_REACH = 4.5  # standard deviations, which a normal state passes in a few periods of a million
 _STILL = 0.01  # the range of a normal state that has no variance
 # The nodes for each shock in ever finer rules, by the number of shocks; monomial rules for more.
 _NODES = {1: (9, 21, 61, 121, 301), 2: (5, 9, 15, 25), 3: (3, 5, 7)}
@@ -45,9 +44,17 @@ class Setting:
     model: CalibratedModel
     first_order: _core.FirstOrder | None
     starts: list[Start]  # the most promising first
-    region: Region | None = None  # where the economy is thought to be, if anything tells
+    sample: Array | None = None  # of states, where the economy is thought to be, if anything tells
     reason: Reason = Reason.FIRST
-    is_last_resort: bool = False  # another method has had its turn, so few boxes are tried
+    tries_one_plan: bool = False  # as when another method has had its turn
+    reach: float = FULL_REACH  # of the mesh, in the normal states' long-run deviations
+
+    def narrowed(self) -> Setting:
+        """With the states that today's equations never read left out of the model's basis."""
+        if not self.has_laws:
+            return self
+        layout = replace(self.model.layout, basis_columns=self.columns)
+        return replace(self, model=replace(self.model, layout=layout))
 
     def scouting(self) -> Setting:
         """With the options that find the box for a basis of the user's."""
@@ -74,6 +81,11 @@ class Setting:
         )
 
     @property
+    def is_bounded(self) -> bool:
+        """Whether the user has given the box."""
+        return bool(np.isfinite(self.declared[self.endogenous]).all())
+
+    @property
     def is_cubic(self) -> bool:
         own = self.request.options.basis_choice
         return own.cubic if isinstance(own, SplineChoice) else True
@@ -90,9 +102,10 @@ class Setting:
         rows = regimes * len(self.rule(level).weights)
         # Under a law, a node takes a look at the table and not a solve.
         rows = regimes * max(rows // _LOOKS_PER_SOLVE, 1) if self.has_laws else rows
-        sparse = isinstance(basis, Adaptive) or len(self.columns) > MOST_DIMENSIONS
         affordable = (
-            min(_MOST_SPARSE_POINTS, _MOST_SPARSE_ROWS // rows) if sparse else _MOST_ROWS // rows
+            min(_MOST_SPARSE_POINTS, _MOST_SPARSE_ROWS // rows)
+            if self.is_sparse
+            else _MOST_ROWS // rows
         )
         return max(affordable, _FEWEST_POINTS)
 
@@ -114,18 +127,16 @@ class Setting:
             self.model.program.endogenous,
             self.request.options,
         )
-        own = options.basis_choice
-        if (isinstance(own, SplineChoice) and own.is_fixed) or (own and not own.interpolates):
-            return []
-        if options.degree or options.grid or options.regression:
-            return []
-        if options.integration and not self.has_laws:
-            return []
         needed = [c - first for c in self.model.layout.basis_columns if c >= first]
         fleeting = [i for i in needed if not shocks.rho[i].any() and not shocks.rho[:, i].any()]
         if self.has_laws:
             read = self.request.compiled.columns_read_today
             return [first + i for i in fleeting if first + i not in read]
+        own = options.basis_choice
+        if own and (own.is_fixed or not own.interpolates):
+            return []
+        if options.degree or options.grid or options.regression or options.integration:
+            return []
         covariance = shocks.root @ shocks.root.T
         while tied := [
             i for i in fleeting if covariance[i, [j for j in needed if j not in fleeting]].any()
@@ -183,19 +194,41 @@ class Setting:
         power, covariance = shocks.rho, shocks.root @ shocks.root.T
         for _ in range(20):  # a million periods
             power, covariance = power @ power, covariance + power @ covariance @ power.T
-        reach = _REACH * np.sqrt(np.diag(covariance))
+        reach = self.reach * np.sqrt(np.diag(covariance))
         ranges = shocks.mean[:, None] + np.outer(np.where(reach > 0, reach, _STILL), [-1, 1])
         return np.vstack([np.zeros((self.model.program.endogenous, 2)), ranges])
 
     @cached_property
     def normal_deviations(self) -> Array:
         ranges = np.diff(self.normal_ranges)[:, 0] / 2
-        return np.where(ranges == _STILL, 0.0, ranges / _REACH)
+        return np.where(ranges == _STILL, 0.0, ranges / self.reach)
+
+    @property
+    def precomputes(self) -> bool:
+        """A sparse grid cannot follow an oblique kink, but can once the shocks have smoothed it."""
+        return not self.has_laws and not (self.is_sparse and self.model.has_kinks)
+
+    @property
+    def is_sparse(self) -> bool:
+        options = self.request.options
+        many = len(self.columns) > MOST_DIMENSIONS and not self.has_given_basis
+        return bool(self.columns) and (many or isinstance(options.basis, Adaptive))
+
+    @property
+    def has_given_basis(self) -> bool:
+        """Whether the user's options settle the points, so that no mesh can."""
+        own = self.request.options
+        return bool(
+            own.degree
+            or own.grid
+            or own.regression
+            or (own.basis_choice and not self.is_open_spline)
+        )
 
     @cached_property
     def shocks_at_nodes(self) -> list[int]:
         """The shocks whose integral is not precomputed."""
-        rows = self.root if self.has_laws else self.root[self.integrated]
+        rows = self.root if not self.precomputes else self.root[self.integrated]
         return np.flatnonzero(rows.any(0)).tolist()
 
     @cached_property
@@ -209,12 +242,16 @@ class Setting:
     @property
     def finest_rule(self) -> int:
         count = len(self.shocks_at_nodes)
-        return 0 if self.given_rule or not count else len(_NODES.get(count, (3, 5))) - 1
+        if self.given_rule or not count:
+            return 0
+        # Among several states the mesh's own error is the larger, and nodes cost more.
+        costly = len(self.columns) >= MOST_DIMENSIONS or (self.is_sparse and count > 1)
+        return 1 if costly else len(_NODES.get(count, (3, 5))) - 1
 
     def rule(self, level: int) -> _core.Quadrature:
         """Over all the shocks; those that are precomputed are zero in it."""
         count, kinks = len(self.shocks_at_nodes), self.model.has_kinks
-        if self.has_laws and self.given_rule:
+        if self.given_rule and not self.precomputes:
             return self.given_rule
         if count not in _NODES:
             rule = _core.monomial_rule(count, (3, 5)[level])

@@ -24,8 +24,9 @@ from ..starts import FromLastPeriod, Start, require_same_variables
 from .setting import Setting
 
 ROUGH = 1e-4  # the tolerance while the box is sought
-_STEPS_TO_A_PAUSE, _MOST_STEPS, _MOST_PLAIN_STEPS = 12, 80, 100_000
-_PATIENCE = 20  # steps without a new least residual
+_STEPS_TO_A_PAUSE, _MOST_STEPS, _MOST_PLAIN_STEPS = 12, 60, 100_000
+_STEPS_IF_NEAR = 20
+_PATIENCE = 15  # steps without a new least residual
 _SPECTRUM_STEPS = 30
 _ROOT_MARGIN = 1e-4  # beyond one, for a root that is found to rounding
 
@@ -38,6 +39,7 @@ class Plan:
     tolerance: float
     reason: Reason = Reason.FIRST
     may_pause: bool = False  # after a few steps: on the wrong box there may be no fixed point
+    is_near: bool = False  # whether it starts so near its solution that few steps must do
 
     def then(self, reason: Reason, **changes: Any) -> Plan:
         return replace(self, reason=reason, **changes)
@@ -66,7 +68,13 @@ class Stage:
     def then(self, reason: Reason, **changes: Any) -> Plan:
         """Another plan like this one's, starting from its solution."""
         return self.plan.then(
-            reason, **{"start": self.plan.start.after(self.solved), "may_pause": False, **changes}
+            reason,
+            **{
+                "start": self.plan.start.after(self.solved),
+                "may_pause": False,
+                "is_near": False,
+                **changes,
+            },
         )
 
     @cached_property
@@ -87,6 +95,19 @@ class Stage:
         return Shape(
             result.values / units, expected / units, np.repeat(result.known * shares, count, 1)
         )
+
+    @property
+    def signs(self) -> Array:
+        return self.result.fixed_point.forecast.signs
+
+    def outcomes_at(self, states: Array, context: _core.Context) -> Array:
+        """The table of a model with laws of motion: its choices, and expectations in levels."""
+        coefficients = self.result.fixed_point.forecast.coefficients
+        values = self.mesh.basis.core.values(states, coefficients, len(self.signs), context)
+        with np.errstate(over="ignore"):
+            return np.where(
+                self.signs != 0, self.signs * np.exp(values * np.abs(self.signs)), values
+            )
 
     @property
     def unstable_root(self) -> float | None:
@@ -137,7 +158,7 @@ def iterate(
         basis=placement.basis.core,
         start=start,
         integration=_core.Integration(
-            precomputed=not setting.has_laws, rule=rule if setting.has_laws else setting.given_rule
+            precomputed=setting.precomputes, rule=rule if setting.has_laws else setting.given_rule
         ),
         regression=core_regression(options.regression or QR()),
         iteration=options.iteration(
@@ -147,6 +168,8 @@ def iterate(
             if slow
             else _STEPS_TO_A_PAUSE
             if pausing
+            else _STEPS_IF_NEAR
+            if plan.is_near
             else _MOST_STEPS,
             patience=_PATIENCE,
         ),

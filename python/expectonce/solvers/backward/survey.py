@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ... import _core
 from ..._checks import Array
-from ...approximation.mesh import Extent
+from ...approximation.mesh import Extent, Mask
 from ...approximation.solved import GUESS
 from .setting import Setting
 from .stage import Stage
@@ -38,7 +38,7 @@ class Survey:
     persistence: float
     spacing: int
     restless: list[int]  # the states whose paths did not forget where they began
-    fenced: Array  # for each endogenous state and each side, whether paths were held there
+    fenced: Mask  # for each endogenous state and each side, whether paths were held there
     is_exhaustive: bool = False  # whether it was as long as one may be
     is_transient: bool = (
         False  # whether the states are spread over a box, not visited in the long run
@@ -74,7 +74,7 @@ def survey(setting: Setting, stage: Stage, earlier: Survey | None, *, patient: b
         short, long = (_memory(panel[:, alive], lag) for lag in (1, _KEPT // 2))
         # With no fence, a state that explodes ends where its equation cannot be solved.
         with np.errstate(invalid="ignore"):
-            vast = (np.abs(at.states[:, :count]) > _VAST).any(0) | (not alive.any())
+            vast: Any = (np.abs(at.states[:, :count]) > _VAST).any(0) | (not alive.any())
         vast[setting.endogenous] = False
         restless = np.flatnonzero((long > _FORGOTTEN) | vast).tolist()
         if vast.any():
@@ -99,14 +99,14 @@ def transitions(setting: Setting, stage: Stage, box: Array) -> Survey:
     """For an economy that does not settle: a few periods from states all over ``box``."""
     random = np.random.default_rng([setting.request.options.seed, 4])
     start = np.tile(_first_states(setting, None, random), (_KEPT // _TRANSITION_PERIODS, 1))
-    start[:, setting.endogenous] = random.uniform(*box.T, (len(start), len(box)))
+    start[:, setting.endogenous] = random.uniform(box[:, 0], box[:, 1], (len(start), len(box)))
     fence = np.tile([-np.inf, np.inf], (setting.model.program.endogenous, 1))
     fence[setting.endogenous] = box
     at = _simulate(setting, stage, start, 1, _TRANSITION_PERIODS, random, fence)
     return Survey(at, 1.0, 1, [], np.zeros(fence.shape, dtype=bool), is_transient=True)
 
 
-def exits(setting: Setting, stage: Stage) -> Array:
+def exits(setting: Setting, stage: Stage) -> Mask:
     """For each column of the mesh and each side, whether some point's next state lies beyond."""
     at, box = stage.result.fixed_point.at_points, stage.mesh.box
     start = at.states[~np.isnan(at.choices[:, 0])]
@@ -114,30 +114,35 @@ def exits(setting: Setting, stage: Stage) -> Array:
     random = np.random.default_rng([setting.request.options.seed, 5])
     later = _simulate(setting, stage, start, 2, 1, random, np.zeros((0, 0))).states
     beyond = (later[:, stage.mesh.columns, None] - box) * [-1, 1] > 1e-9 * np.diff(box)
-    sides: Array = beyond.any(0)
+    sides: Mask = np.asarray(beyond.any(0))
     return sides
 
 
 def change(setting: Setting, first: Stage, second: Stage, found: Survey) -> float:
-    """The mean relative change in the expectation that changes most, where the economy goes."""
-    rows = found.at.states[-_COMPARED:]
-    rows, context = rows[np.isfinite(rows).all(1)], setting.request.context
-    tolerance = min(0.1 * setting.accuracy, 1e-7)
-    a, b = (stage.solved.policy(rows, tolerance, context) for stage in (first, second))
-    both = ~np.isnan(a.choices[:, 0] + b.choices[:, 0])
-    if not both.any():
-        return 1.0
-    before, after = a.expectations[both], b.expectations[both]
-    # One that is zero but for rounding has no size of its own.
-    signed = (after > 0).all(0) | (after < 0).all(0)
-    sizes = np.where(signed, np.abs(after), np.maximum(np.abs(after).mean(0), _MOVES))
-    gaps = np.abs(before - after) / sizes
+    """The mean unit-free change in what is expected of the future, where the economy goes."""
+    rows, context = found.at.states[-_COMPARED:], setting.request.context
+    rows = rows[np.isfinite(rows).all(1)]
+    if setting.has_laws:
+        # An expectation may be one whatever the answer, so the tables themselves are compared.
+        before, after = (stage.outcomes_at(rows, context) for stage in (first, second))
+        gaps = (before - after) / np.where(second.signs != 0, after, second.result.units)
+    else:
+        tolerance = min(0.1 * setting.accuracy, 1e-7)
+        a, b = (stage.solved.policy(rows, tolerance, context) for stage in (first, second))
+        gaps = setting.model.core.residuals(
+            _core.Decisions(rows, b.choices, a.expectations), context
+        )
+        gaps = gaps[~np.isnan(a.choices[:, 0] + b.choices[:, 0])]
     setting.request.log.amend(second.candidate.entry)
-    return float(np.minimum(gaps, 1).mean(0).max(initial=0.0))
+    return (
+        float(np.minimum(np.nan_to_num(np.abs(gaps), nan=1.0), 1).mean(0).max(initial=0.0))
+        if len(gaps)
+        else 1.0
+    )
 
 
-def extent(setting: Setting, found: Survey, box: Array) -> Extent:
-    """``box`` is that of the mesh that was surveyed."""
+def extent(setting: Setting, found: Survey, stage: Stage) -> Extent:
+    box = stage.mesh.box
     where = extent_of(setting, found.at.states, box)
     # Paths that were held at the fence may be on their way to anywhere.
     wanted, count = where.wanted, len(setting.endogenous)
@@ -156,7 +161,9 @@ def extent_of(setting: Setting, states: Array, box: Array) -> Extent:
     sample = states[:, columns].clip(*walls.T)
     sample = sample[np.isfinite(sample).all(1)]
     if not len(sample):
-        sample = box.T
+        sample = box.T.copy()
+    normal = setting.normal_ranges[columns[count:]]
+    sample[:, count:] = sample[:, count:].clip(*normal.T)
     visited, middle = np.column_stack([sample.min(0), sample.max(0)]), np.median(sample, 0)[:, None]
     wanted = visited + _MARGIN * (visited - middle)
     # The user's bound is margin enough, and beyond it there may be no solution.
@@ -168,7 +175,7 @@ def extent_of(setting: Setting, states: Array, box: Array) -> Extent:
     still = (np.diff(visited) < _MOVES * sizes) | (not model.shocks.random)
     reach = (_STILL if model.shocks.random else _STILL_WITHOUT_SHOCKS) * sizes
     wanted = np.where(still, _union(wanted, middle + reach * [-1, 1]), wanted)
-    wanted[count:] = setting.normal_ranges[columns[count:]]
+    wanted[count:] = normal
     wanted = covering(wanted.clip(walls[:, :1], walls[:, 1:]), declared)
     return Extent(visited.clip(wanted[:, :1], wanted[:, 1:]), wanted, walls, sample, declared)
 
@@ -196,7 +203,7 @@ def _simulate(
 ) -> _core.Decisions:
     draws = setting.model.shocks.draw(spacing * kept * len(start), random)
     whole = len(setting.endogenous) == setting.model.program.endogenous
-    tabulated = whole and (setting.has_laws or not setting.integrated)
+    tabulated = whole and (setting.has_laws or not setting.shocks_at_nodes)
     return stage.solved.policy.simulate(
         start,
         *draws,
@@ -234,4 +241,5 @@ def _memory(panel: Array, lag: int) -> Array:
         floor = (_MOVES * np.maximum(np.abs(mean), 1e-3)) ** 2
         drift = (panel[lag:].mean((0, 1)) - panel[:-lag].mean((0, 1))) ** 2
         memory = ((before * after).mean((0, 1)) + drift) / (variance + drift + floor)
-    return np.nan_to_num(memory, nan=math.inf).clip(0, 1)
+    result: Array = np.nan_to_num(memory, nan=1.0).clip(0, 1)
+    return result

@@ -1,1 +1,1 @@
-"""The search over polynomials: plans, attempts at them, and strategies that choose the next plan."""
+"""The search over polynomials: plans, attempts at them, and strategies for the next plan."""

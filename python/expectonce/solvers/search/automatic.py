@@ -81,7 +81,8 @@ def _require_sound_tails(request: Request, chosen: Attempt) -> None:
         advice = "Leave degree, basis and grid to their defaults if you can. " if own else ""
         raise ConvergenceError(
             "no solution was found with shocks this large: the best attempt fails in the tails of "
-            f"its own ergodic set, with a mean Euler error of {candidate.error:.1g}. {advice}{CURE}",
+            f"its own ergodic set, with a mean Euler error of {candidate.error:.1g}. "
+            f"{advice}{CURE}",
             "diverged",
             candidate.fixed_point.history,
         )
