@@ -49,7 +49,7 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/**/*.py")), ids=lambda path: path.name)
 def test_an_example_prints_its_result(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert re.search("Euler errors|Gini", capsys.readouterr().out)

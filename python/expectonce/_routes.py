@@ -216,7 +216,9 @@ def _without_first_order(
                 )
     # A model that is written for a global method has no use for the local diagnosis.
     found = any(entry.error is not None for entry in request.log.entries)
-    global_only = (asked or model.has_kinks or found) and not isinstance(diagnosis, IndeterminateError)
+    global_only = (asked or model.has_kinks or found) and not isinstance(
+        diagnosis, IndeterminateError
+    )
     if failure and (diagnosis is None or global_only or setting.is_stopped_by_user(failure)):
         raise failure
     assert diagnosis is not None

@@ -53,7 +53,7 @@ def solve(
             ``"euler-k"``, ``"gssa"``, ``"pea"``, ``"value-simulation"``.
         degree: The polynomial's degree. Without one the basis grows until ``accuracy`` is met.
         accuracy: The mean unit-free Euler error to reach. A warning says if it is not reached.
-            Left out, it is 1e-6; with kinks, 1e-5 in one continuous state and 1e-4 in more.
+            Left out, it is 1e-6; with kinks, 1e-5 or 1e-4, and a warning only above 1e-3.
         basis: From `expectonce.bases`.
         grid: From `expectonce.grids`.
         integration: From `expectonce.integration`.

@@ -18,10 +18,10 @@ from .._report import Report
 from ..approximation.solved import SolvedModel
 from ..results.solution import solved_model
 from ..results.table import value_table
-from ..solvers.local.first_order import local_solution
+from ..solvers.local.first_order import IndeterminateError, local_solution
 from ..solvers.local.steady_state import at_steady_state
 from ..solvers.options import Options
-from ..solvers.request import working_on
+from ..solvers.request import Request, working_on
 from .loading import load_model
 from .output import prepare_folder, write_folder
 
@@ -104,8 +104,16 @@ def check(options: argparse.Namespace) -> Output:
     model = loaded.household if isinstance(loaded, eo.Economy) else loaded
     sections, data = _skipped(model)
     with working_on(model, Options()) as request:
-        calibrated = at_steady_state(model, request.compiled, request.context)
-        first_order, domain = local_solution(request, calibrated)
+        try:
+            calibrated = at_steady_state(model, request.compiled, request.context)
+            if request.compiled.declared.laws:
+                return _checked_without_steady_state(model, request, "It has a law of motion.")
+            first_order, domain = local_solution(request, calibrated)
+        except (eo.SteadyStateError, eo.ModelError) as error:
+            if isinstance(error, IndeterminateError) or not _may_need_none(request):
+                raise
+            reason = f"It has no first-order solution ({str(error).partition('. ')[0]})."
+            return _checked_without_steady_state(model, request, reason)
     base = SolvedModel(calibrated, first_order, domain.region)
     layout, steady = base.layout, model.steady_state()
     in_basis = [layout.state_labels[column] for column in layout.basis_columns]
@@ -133,6 +141,28 @@ def check(options: argparse.Namespace) -> Output:
     data |= {"model": model.name, "equations": layout.equations, "states": list(layout.inputs)}
     data |= {"constraints": constraints, "steady_state": steady, "first_order_std": spread}
     return Output(sections, data | {"largest_stable_root": base.persistence})
+
+
+def _may_need_none(request: Request) -> bool:
+    """Whether the model is plainly written for a method that needs no steady state."""
+    compiled = request.compiled
+    bounded = any(map(math.isfinite, request.state_bounds.ravel()))
+    return bool(compiled.declared.laws or compiled.layout.constraints or bounded)
+
+
+def _checked_without_steady_state(model: eo.Model, request: Request, reason: str) -> Output:
+    (sections, data), layout = _skipped(model), request.compiled.layout
+    equations = [name for name in layout.equations if name[0] != "_"]
+    constraints = [field.name for field in layout.constraints]
+    lines = [
+        f'"{model.name}" has {len(equations)} equations, {len(layout.intertemporal)} with expectations.',
+        f"States: {listing(layout.inputs)}",
+        f"Constraints: {listing(constraints)}",
+        f"{reason} A solve will iterate backward, and only that can tell if it has a solution.",
+    ]
+    data |= {"model": model.name, "equations": equations, "states": list(layout.inputs)}
+    data |= {"constraints": constraints, "steady_state": None, "first_order_std": {}}
+    return Output([*sections, "\n".join(lines)], data | {"largest_stable_root": None})
 
 
 def replicate(options: argparse.Namespace) -> Output:

@@ -47,7 +47,14 @@ class ImpulseResponse(Paths):
         mean, low, high = (
             p._values[:, list(columns.values())] for p in (self, self.lower, self.upper)
         )
-        return plots.time_series(list(columns), mean, (low, high), axes=axes, unit=self._unit, title=f"Response to {self.shock}")
+        return plots.time_series(
+            list(columns),
+            mean,
+            (low, high),
+            axes=axes,
+            unit=self._unit,
+            title=f"Response to {self.shock}",
+        )
 
 
 def shock_labels(solved: SolvedModel) -> dict[str, tuple[str, int]]:
