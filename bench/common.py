@@ -4,11 +4,24 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import gallery_models
 from referee import economies
 from referee.euler import euler_errors
+from referee.gallery import liquidity_constraint
 
-__all__ = ["best_time", "economies", "error", "row", "table", "text"]
+__all__ = [
+    "best_time",
+    "economies",
+    "error",
+    "gallery_models",
+    "row",
+    "saver_error",
+    "table",
+    "text",
+]
 
 
 def best_time(action, seconds=1.0, least=3):
@@ -25,6 +38,17 @@ def error(economy, policy):
     """log10 of the mean Euler error, by the referee."""
     shocks = len(economy.covariance)
     return euler_errors(economy, policy, 4000 if shocks <= 2 else 500 if shocks < 15 else 100).mean
+
+
+def saver_error(policy):
+    """The mean relative error of Deaton's saver, against the referee's on 6,000 points."""
+    right = liquidity_constraint(beta=0.96, gamma=4.0, R=1.02, sigma=0.1, points=6000)
+    a, random = np.zeros(5000), np.random.default_rng(0)
+    for _ in range(100):
+        y = np.exp(0.1 * random.standard_normal(len(a)))
+        a = 1.02 * a + y - right(a, y)["c"]
+    y = np.exp(0.1 * random.standard_normal(len(a)))
+    return float(np.abs(policy(a=a, y=y)["c"] / right(a, y)["c"] - 1).mean())
 
 
 def text(seconds):

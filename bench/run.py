@@ -6,6 +6,7 @@ from pathlib import Path
 
 import against_numpy
 import against_peers
+import gallery
 import scale
 
 
@@ -17,6 +18,8 @@ def cpp():
 
 SECTIONS = {
     "peers": against_peers.run,
+    "gallery": gallery.run,
+    "constraint": gallery.against_dolo,
     "engine": against_numpy.engine,
     "published": against_numpy.published,
     "limits": against_numpy.limits,

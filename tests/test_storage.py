@@ -89,9 +89,22 @@ def test_an_equilibrium_of_format_1_opens():
     assert result.solution.policy(a=-2, e=0.1)["a.next"] == pytest.approx(-2)
 
 
-def rewritten(tmp_path, change):
-    """The format 1 file after `change(header, arrays)`."""
-    with zipfile.ZipFile(DATA / "format1_polynomial.eo") as source:
+# So are those of format 2.
+
+
+def test_solutions_of_format_2_open():
+    states = {"k": 0.2, "z": 0.03, "v": 0.02, "e": 0.0}
+    with_law = eo.load(DATA / "format2_law.eo").policy(states)
+    assert with_law["k.next"] == pytest.approx(saving(0.2, np.exp(0.03)), rel=1e-4)
+    sparse = eo.load(DATA / "format2_sparse.eo").policy(STATES)
+    assert_allclose(sparse["k.next"], saving(**STATES), rtol=1e-4)
+    saver = eo.load(DATA / "format2_limits.eo").policy(cash=[1.0, 1.2, 1.5], y=1.0)
+    assert_allclose(saver["c"], [0.9701, 1.01885, 1.05746], atol=3e-4)
+
+
+def rewritten(tmp_path, change, name="format1_polynomial"):
+    """That file after `change(header, arrays)`."""
+    with zipfile.ZipFile(DATA / f"{name}.eo") as source:
         header = json.loads(source.read("expectonce.json"))
         arrays = {
             n: np.load(io.BytesIO(source.read(n))) for n in source.namelist() if n.endswith(".npy")
@@ -140,7 +153,10 @@ def test_a_tape_that_points_outside_itself_is_refused(column, value, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_random_damage_is_refused_or_harmless(tmp_path):
+@pytest.mark.parametrize(
+    "name", ["format1_polynomial", "format2_law", "format2_sparse", "format2_limits"]
+)
+def test_random_damage_is_refused_or_harmless(name, tmp_path):
     random, refused = np.random.default_rng(0), 0
 
     def change(header, arrays):
@@ -165,7 +181,7 @@ def test_random_damage_is_refused_or_harmless(tmp_path):
 
     for _ in range(300):
         try:
-            eo.load(rewritten(tmp_path, change)).simulate(3)
+            eo.load(rewritten(tmp_path, change, name)).simulate(3)
         except eo.Error:
             refused += 1
     assert refused > 100

@@ -9,12 +9,16 @@ import numpy as np
 from dolo import improved_time_iteration, yaml_import
 
 
-def load(knots):
-    text = Path(__file__).with_name("growth.yaml").read_text("utf-8")
+def load(name, grid, other_grid):
+    text = Path(__file__).with_name(name).read_text("utf-8")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "growth.yaml")
-        path.write_text(text.replace("[50, 50]", f"[{knots}, {knots}]"), "utf-8")
+        path = Path(folder, name)
+        path.write_text(text.replace(grid, other_grid), "utf-8")
         return yaml_import(str(path))
+
+
+def growth(knots):
+    return load("growth.yaml", "[50, 50]", f"[{knots}, {knots}]")
 
 
 def solve(model):
@@ -25,7 +29,7 @@ def measure(knots):
     sys.path.insert(0, str(Path(__file__).parents[1]))
     from common import best_time, economies, error
 
-    model, economy = load(knots), economies.Growth()
+    model, economy = growth(knots), economies.Growth()
     seconds, rule = best_time(lambda: solve(model))
 
     def policy(k, z):
@@ -37,6 +41,6 @@ def measure(knots):
 
 if __name__ == "__main__":
     if "--once" in sys.argv:
-        solve(load(50))
+        solve(growth(50))
     else:
         print(json.dumps([measure(knots) for knots in (8, 15, 30, 50)]))

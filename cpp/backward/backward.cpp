@@ -7,12 +7,13 @@
 namespace expectonce {
 namespace {
 
-constexpr double kEndless = 1e6;   // a horizon from which on a step is Newton's
+constexpr double kEndless = 1e6;     // a horizon from which on a step is Newton's
 constexpr double kRounding = 1e-12;  // a residual that no step can be relied on to lower
 
 // What the linearisation says that so many periods would do.
 struct Leap {
-  Leap(const Iterate& iterate, const LinearMap& derivative, double horizon, const Context& context) {
+  Leap(const Iterate& iterate, const LinearMap& derivative, double horizon,
+       const Context& context) {
     // Only Newton's steps are worth a close solution.
     constexpr double kLoose = 0.03, kClose = 3e-3, kLittleLeft = 0.1;
     constexpr int kFewProducts = 150, kManyProducts = 600;
@@ -23,7 +24,8 @@ struct Leap {
     const Accumulated sum = accumulate(derivative, share, right, endless ? kClose : kLoose,
                                        endless ? kManyProducts : kFewProducts, context);
     step = iterate.shaped(sum.sum);
-    predicted = iterate.shaped(sum.residual + (1 - share) / share * (sum.sum - right + sum.residual));
+    predicted =
+        iterate.shaped(sum.residual + (1 - share) / share * (sum.sum - right + sum.residual));
     distance = std::max(iterate.size(step), iterate.size(residual));
     is_whole_way = iterate.size(predicted) <= kLittleLeft * iterate.size(residual);
   }

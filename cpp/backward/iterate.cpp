@@ -153,8 +153,8 @@ double Iterate::size(const Matrix& change, bool whole) const {
   }
   if (!change.allFinite()) return kInfinity;
   if (squares.empty()) return 0;
-  const Index kept =
-      length(squares) - static_cast<Index>((whole ? 0 : kTrimmed) * static_cast<double>(squares.size()));
+  const Index kept = length(squares) - static_cast<Index>((whole ? 0 : kTrimmed) *
+                                                          static_cast<double>(squares.size()));
   std::nth_element(squares.begin(), squares.begin() + kept - 1, squares.end());
   return std::sqrt(Vector::Map(squares.data(), kept).sum() / static_cast<double>(kept * f));
 }
@@ -168,7 +168,8 @@ Matrix Iterate::shaped(const Vector& flat) const {
 }
 
 LinearMap Iterate::derivative() const {
-  const auto tangent = std::make_shared<Tangent>(problem_, table_, *forecast_, sweep_, image_, context_);
+  const auto tangent =
+      std::make_shared<Tangent>(problem_, table_, *forecast_, sweep_, image_, context_);
   return [this, tangent](const Vector& in, Vector& out) { out = flat((*tangent)(shaped(in))); };
 }
 

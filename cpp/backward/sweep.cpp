@@ -146,7 +146,9 @@ bool Sweep::solve(const Forecast& forecast, double tolerance, bool tentative) {
   Rows fresh, stale;
   for (Index row : all_) (state.failures[row] ? stale : fresh).push_back(row);
   Rows failed = attempt(fresh, forecast, tolerance, Effort::newton);
-  if (tentative && static_cast<double>(failed.size()) > kMostNewFailures * static_cast<double>(all_.size())) return false;
+  if (tentative &&
+      static_cast<double>(failed.size()) > kMostNewFailures * static_cast<double>(all_.size()))
+    return false;
   failed.insert(failed.end(), stale.begin(), stale.end());
   for (Index row : stale) state.solved[row] = false;
   if (!failed.empty()) retry(failed, forecast, tolerance);
@@ -170,19 +172,22 @@ bool Sweep::solve(const Forecast& forecast, double tolerance, bool tentative) {
   return true;
 }
 
-// From what the neighbours suggest, and then by the costly search. That is spent on a limited number
-// of rows, whose solutions then guide the rest; and only now and then on a row that keeps failing,
-// which is probably infeasible.
+// From what the neighbours suggest, and then by the costly search. That is spent on a limited
+// number of rows, whose solutions then guide the rest; and only now and then on a row that keeps
+// failing, which is probably infeasible.
 void Sweep::retry(Rows failed, const Forecast& forecast, double tolerance) {
   constexpr int kEagerSweeps = 2, kSweepsBetween = 8;
   constexpr Index kMostRescues = 256, kMostJumps = 64;
   const auto thinned = [](const Rows& rows, Index most) {
     Rows some;
     const Index count = std::min(length(rows), most);
-    for (Index i = 0; i < count; ++i) some.push_back(rows[(2 * i + 1) * length(rows) / (2 * count)]);
+    for (Index i = 0; i < count; ++i)
+      some.push_back(rows[(2 * i + 1) * length(rows) / (2 * count)]);
     return some;
   };
-  const auto forget_solved = [&] { return std::erase_if(failed, [&](Index row) { return state.solved[row]; }); };
+  const auto forget_solved = [&] {
+    return std::erase_if(failed, [&](Index row) { return state.solved[row]; });
+  };
   borrow(failed);
   failed = attempt(failed, forecast, tolerance, Effort::newton);
   const bool all = sweeps_ % kSweepsBetween == 0 || state.forced;
@@ -197,7 +202,8 @@ void Sweep::retry(Rows failed, const Forecast& forecast, double tolerance) {
     failed = attempt(failed, forecast, tolerance, Effort::newton);
   }
   for (const Index side : {-1, 1}) {
-    attempt(thinned(copy_neighbours(failed, side), kMostJumps), forecast, tolerance, Effort::rescue);
+    attempt(thinned(copy_neighbours(failed, side), kMostJumps), forecast, tolerance,
+            Effort::rescue);
     forget_solved();
   }
 }

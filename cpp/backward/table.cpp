@@ -23,7 +23,8 @@ Table::Table(const Problem& problem, const Matrix& rows, const Context& context,
   for (Index j = 0; precomputed && j < root.cols(); ++j) {
     if (largest(root(problem.basis->columns(), j)) == 0) continue;
     const Quadrature own = rule ? Quadrature{rule->nodes.col(j), rule->weights} : Quadrature{};
-    maps_.push_back(problem.basis->expectation_at_points(root.col(j), rule ? &own : nullptr, context));
+    maps_.push_back(
+        problem.basis->expectation_at_points(root.col(j), rule ? &own : nullptr, context));
   }
 }
 

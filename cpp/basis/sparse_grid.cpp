@@ -38,7 +38,8 @@ class Hierarchy final : public Fitter {
 }  // namespace
 
 SparseGrid::Factor::Factor(int own_axis, int own_node) : axis(own_axis), node(own_node) {
-  const double centre = position_of(node), width = level_of(node) == 1 ? 2 : 1.0 / (1 << level_of(node));
+  const double centre = position_of(node),
+               width = level_of(node) == 1 ? 2 : 1.0 / (1 << level_of(node));
   low = std::max(centre - width, -1.0);
   high = std::min(centre + width, 1.0);
   std::vector<double> earlier{0};
@@ -137,7 +138,8 @@ void SparseGrid::build_tree() {
 
 void SparseGrid::set_factors(const Lanes& coordinates, Scratch& scratch) const {
   scratch.terms.resize(kLanes, length(factors_));
-  const RowVector lowest = coordinates.colwise().minCoeff(), highest = coordinates.colwise().maxCoeff();
+  const RowVector lowest = coordinates.colwise().minCoeff(),
+                  highest = coordinates.colwise().maxCoeff();
   for (Index i = 0; i < length(factors_); ++i) {
     const Factor& factor = factors_[i];
     if (factor.cubic && (lowest[factor.axis] > factor.high || highest[factor.axis] < factor.low)) {
@@ -265,7 +267,7 @@ std::unique_ptr<Fitter> SparseGrid::fitter(std::shared_ptr<Regression>, const Co
 }
 
 SparseMatrix SparseGrid::expectation_at_points(const Matrix& root, const Quadrature* rule,
-                                     const Context& context) const {
+                                               const Context& context) const {
   constexpr Index kNodes = 101;
   constexpr double kNegligible = 1e-10;
   require(root.cols() == 1, "a sparse grid is integrated over one shock at a time");
@@ -300,7 +302,8 @@ SparseMatrix SparseGrid::expectation_at_points(const Matrix& root, const Quadrat
     }
     walk(count, scratch, [&](int point, const auto& weight) {
       for (int lane = 0; lane < count; ++lane) {
-        if (std::abs(weight[lane]) > kNegligible) entries.emplace_back(first + lane, point, weight[lane]);
+        if (std::abs(weight[lane]) > kNegligible)
+          entries.emplace_back(first + lane, point, weight[lane]);
       }
     });
   }

@@ -13,7 +13,8 @@ namespace expectonce {
 //
 // Node 0's function is one, and its children's are parabolas. A later node's is the cubic through
 // its two neighbours and the next ancestor, and zero beyond the neighbours (Bungartz and Griebel
-// 2004). An outermost node's is a parabola that goes on to the end, and from there along its tangent.
+// 2004). An outermost node's is a parabola that goes on to the end, and from there along its
+// tangent.
 //
 // A point has a node on each axis, and its function is the product of theirs. The coefficients are
 // surpluses: what each point adds to the interpolant of those before it.
@@ -48,7 +49,7 @@ class SparseGrid final : public Basis {
 
   // For one shock, which must move one coordinate.
   SparseMatrix expectation_at_points(const Matrix& root, const Quadrature* rule,
-                           const Context& context) const override;
+                                     const Context& context) const override;
 
   // Turns values at the points into surpluses. Where `known` is false the surplus is zero, and
   // `values` gets the interpolant's.

@@ -20,7 +20,7 @@ cost = 0.474 * X + 0.11 * X**0.449
 wage = eta * (X + cost * theta) + (1 - eta) * b
 
 model.equation(N.next == (1 - s) * N + q * theta * U, name="employment")
-model.equation(J == beta * eo.E((X - wage + (1 - s) * J).next), name="job value")
+model.equation(beta * eo.E((X - wage + (1 - s) * J).next) == J, name="job value")
 model.complementarity(cost / q >= J, theta >= 0, name="entry")
 
 if __name__ == "__main__":

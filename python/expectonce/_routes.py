@@ -11,7 +11,7 @@ import numpy as np
 
 from . import _core
 from ._checks import Array
-from ._errors import ConvergenceError, Error, ModelError, SteadyStateError
+from ._errors import ConvergenceError, Error, ModelError, SteadyStateError, listing
 from ._report import Reason
 from .approximation.solved import EXACT, SolvedModel
 from .approximation.sparse_grids import Adaptive
@@ -36,7 +36,7 @@ from .solvers.published.driver import solve_as_published
 from .solvers.published.methods import PUBLISHED
 from .solvers.request import Request
 from .solvers.search.automatic import solve_automatically
-from .solvers.starts import FromFirstOrder, FromReference, Start
+from .solvers.starts import FromFirstOrder, FromReference, InProportion, Start
 
 Result = tuple[Candidate, list[str]]  # with its warnings
 
@@ -200,6 +200,12 @@ def _without_first_order(
         failure = None
     except ConvergenceError as error:
         failure = error
+        if compiled.budgets and not setting.is_stopped_by_user(error):
+            raise _loose_budget(request, error) from None
+    except ModelError as error:
+        if compiled.budgets:
+            raise _loose_budget(request, error) from None
+        raise
     if diagnosis is None and linear is None:
         try:
             first_order = find_first_order(
@@ -230,6 +236,16 @@ def _without_first_order(
     raise type(diagnosis)(f"{diagnosis}{tried}")
 
 
+def _loose_budget(request: Request, error: Error) -> Error:
+    names = listing(request.compiled.layout.state_labels[i] for i in request.compiled.budgets)
+    advice = (
+        f" No equation ties the choices to {names}, which only its own law reads. If it is a "
+        "budget, declare it and what is spent from it positive, and write the limit on spending."
+    )
+    error.args = (f"{error}{advice}", *error.args[1:])
+    return error
+
+
 def _error(result: Result) -> float:
     return result[0].error or 0.0
 
@@ -242,7 +258,8 @@ def _sample(solved: SolvedModel) -> Array:
 
 
 def _guesses(request: Request) -> Start:
-    return FromReference(at_guess(request.model, request.compiled).reference)
+    compiled = request.compiled
+    return InProportion(at_guess(request.model, compiled).reference, budgets=compiled.budgets)
 
 
 def _at_reference(model: CalibratedModel) -> _core.Decisions:

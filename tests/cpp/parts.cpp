@@ -1,10 +1,12 @@
 #include <Eigen/LU>
 
 #include "basis/region.hpp"
+#include "basis/sparse_grid.hpp"
 #include "basis/spline.hpp"
 #include "check.hpp"
 #include "households/savings_chain.hpp"
 #include "iteration/fixed_point.hpp"
+#include "iteration/krylov.hpp"
 #include "support/elementary.hpp"
 #include "tape/tape.hpp"
 #include "tape/value.hpp"
@@ -74,6 +76,40 @@ TEST(a_cubic_splines_expectation_of_a_square_adds_the_variance) {
   const Matrix squares = spline.points().col(1).cwiseAbs2();
   const Matrix expected = spline.expectation(Matrix{{0}, {0.5}}, nullptr, {}) * squares;
   check_near(spline.values(Matrix{{0.3, 1.0, 0}}, expected, 1, {})(0, 0), 1.25, 1e-12);
+}
+
+TEST(a_sparse_grid_of_nine_points_holds_a_product_of_parabolas) {
+  const Eigen::MatrixXi nodes{{0, 0}, {1, 0}, {2, 0}, {0, 1}, {0, 2},
+                              {1, 1}, {2, 1}, {1, 2}, {2, 2}};
+  const SparseGrid grid({0, 1}, Vector{{1, -2}}, Matrix{{0.5, 0}, {0, 0.25}}, nodes);
+  const auto exact = [](const Matrix& x) -> Matrix {
+    return (1 + x.col(0).array().square()) * (x.col(1).array().square() - x.col(1).array());
+  };
+  Matrix values = exact(grid.points()), states = Matrix::Random(50, 3);
+  states.col(2).setZero();
+  check_near(largest(grid.values(states, grid.surpluses(values, nullptr), 1, {}) - exact(states)),
+             0, 1e-12);
+}
+
+TEST(a_sparse_grid_with_a_point_before_its_parent_is_refused) {
+  check_throws<std::invalid_argument>(
+      [] { SparseGrid({0}, Vector::Zero(1), Matrix::Ones(1, 1), Eigen::MatrixXi{{0}, {3}}); });
+}
+
+TEST(a_spline_completes_a_line_from_the_points_that_are_known) {
+  const Spline spline({0}, {Vector{{0, 1, 3, 4, 8}}}, true);
+  Matrix values{{kNaN}, {2}, {kNaN}, {8}, {16}};
+  spline.completion({false, true, false, true, true})(values);
+  check_near(largest(values - 2 * spline.points()), 0, 1e-12);
+}
+
+TEST(a_present_value_by_gmres_is_that_by_elimination) {
+  const Matrix map = Matrix::Random(40, 40) / 8;
+  const Vector right = Vector::Random(40);
+  const Accumulated found = accumulate([&](const Vector& in, Vector& out) { out = map * in; }, 0.9,
+                                       right, 1e-12, 200, {});
+  check_near(largest(found.sum - (Matrix::Identity(40, 40) - 0.9 * map).lu().solve(right)), 0,
+             1e-9);
 }
 
 TEST(every_least_squares_recovers_exact_coefficients_on_threads) {

@@ -155,7 +155,8 @@ def _checked_without_steady_state(model: eo.Model, request: Request, reason: str
     equations = [name for name in layout.equations if name[0] != "_"]
     constraints = [field.name for field in layout.constraints]
     lines = [
-        f'"{model.name}" has {len(equations)} equations, {len(layout.intertemporal)} with expectations.',
+        f'"{model.name}" has {len(equations)} equations, '
+        f"{len(layout.intertemporal)} with expectations.",
         f"States: {listing(layout.inputs)}",
         f"Constraints: {listing(constraints)}",
         f"{reason} A solve will iterate backward, and only that can tell if it has a solution.",

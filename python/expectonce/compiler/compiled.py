@@ -16,7 +16,7 @@ from ..model.markov import MarkovChain
 from ..model.model import Model
 from ..model.planner import add_optimality_conditions
 from . import structure
-from .laws import add_idle_conditions, certainty_equivalent, resolve_laws, states_with_laws
+from .laws import add_idle_conditions, budgets, certainty_equivalent, resolve_laws, states_with_laws
 from .layout import Field, Layout
 from .limits import declared_limits, implied_limits
 from .program import Input, Program, Residual, emit, expectations_in, residual
@@ -39,8 +39,8 @@ class Compiled:
         self._lock = threading.RLock()
         structure.check_usage(declared)
         self.needs_steady_state = any(node.op == "steady" for node in graph.nodes)
-        self._moved_by_law = {graph.nodes[state].data.name for state in declared.laws}
         resolve_laws(declared)
+        self._moved_by_law = {graph.nodes[state].data.name for state in declared.laws}
         self.marginal_values = add_optimality_conditions(declared) if declared.objective else []
         separator = separate_model(declared)
         self.reward = declared.objective and separator.separate([declared.objective.reward])[0]
@@ -83,6 +83,11 @@ class Compiled:
             laws=[self._law(state, law) for state, law in declared.laws.items()],
         )
 
+        # For each budget's state, its column and the places of its law's controls.
+        self.budgets = {
+            self.inputs[state].position: [self.choices.index(node) for node in controls]
+            for state, controls in budgets(declared, self.expectations).items()
+        }
         if declared.laws:
             needed, read_today = states_with_laws(declared, self.expectations)
         else:

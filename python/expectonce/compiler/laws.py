@@ -89,6 +89,24 @@ def add_idle_conditions(declared: Declarations) -> None:
         declared.conditions.append(Condition(name, Sides(_idle_choice(declared, state), state)))
 
 
+def budgets(declared: Declarations, expectations: Sequence[int]) -> dict[int, list[int]]:
+    """The states that only their own law reads, with the controls that this law holds.
+
+    Cash on hand is one. The need to keep it positive is all that ties consumption to it.
+    """
+    graph = declared.graph
+    conditions = declared.conditions[: len(declared.conditions) - len(declared.laws)]
+    roots = [*(node for condition in conditions for node in condition.nodes), *expectations]
+    read = {graph.nodes[i].data[:2] for i in graph.variables(roots)}
+    found = {}
+    for state, law in declared.laws.items():
+        held = graph.variables([law])
+        controls = [node for node in declared.nodes("control") if node in held]
+        if controls and state in held and graph.nodes[state].data[:2] not in read:
+            found[state] = controls
+    return found
+
+
 def states_with_laws(
     declared: Declarations, expectations: Sequence[int]
 ) -> tuple[set[int], set[int]]:
@@ -96,7 +114,8 @@ def states_with_laws(
     graph = declared.graph
     conditions = declared.conditions[: -len(declared.laws)]
     roots = [*(node for condition in conditions for node in condition.nodes), *expectations]
-    # A law matters only if its state does.
+    # A law matters if it is a budget, or if its state does.
+    roots += [declared.laws[state] for state in budgets(declared, expectations)]
     for _ in range(len(declared.laws) + 1):
         leaves = graph.variables(roots)
         names = {graph.nodes[i].data[:2] for i in leaves}

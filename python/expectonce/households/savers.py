@@ -39,6 +39,7 @@ _PILED_UP = 1e-6  # the mass at the top of the grid beyond which it distorts the
 # The grid then begins this share of its width above. Such a limit shows in a fall by this factor
 # from the first knot to the next.
 _CLEARANCE, _STEEP = 1e-7, 100
+_ROUNDING = 1e-4  # of the limit, at least: consumption there is a difference of such amounts
 _TOLERANCE = 1e-9  # of endogenous gridpoints: far below the error of interpolation
 # Newton steps converge in a few iterations or not at all; plain ones take hundreds.
 _NEWTON_ITERATIONS, _PLAIN_ITERATIONS = 60, 50_000
@@ -145,7 +146,8 @@ def solve_on_grid(
         choices = _first_choices(request, model, grid, limit)
     is_clear = earlier.is_clear_of_limit if earlier else choices is None
     if is_clear:
-        grid = grid + _CLEARANCE * (grid[-1] - grid)
+        share = max(_CLEARANCE, _ROUNDING * abs(limit) / (grid[-1] - limit))
+        grid = grid + share * (grid[-1] - grid)
     knots = np.log(grid) if model.program.in_logs[0] else grid
     basis = PlacedSpline(_core.Spline([0], [knots], cubic=spline.cubic if spline else True))
     rows = model.rows([0], knots[:, None])

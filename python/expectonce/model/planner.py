@@ -97,12 +97,17 @@ def _add_law(declared: Declarations, state: int, slopes: dict[int, dict[int, int
         f"_marginal value of {name}", "control", (), guess=Expression(graph, graph.one)
     )
     declared.variables[variable.name] = variable
+    # The control is the value's inverse hyperbolic sine. That has either sign, and is as easy to
+    # interpolate as a logarithm where marginal utility soars.
+    (own,) = variable.nodes(graph)
+    cosh = f("divide", f("add", f("exp", own), f("exp", f("negative", own))), graph.constant(2))
+    value = f("multiply", f("tanh", own), cosh)
     for leaf, slope in gradient(graph, law).items():
         if leaf in slopes:
-            gain = graph.expectation(f("multiply", *variable.nodes(graph, 1), slope))
+            gain = graph.expectation(f("multiply", *graph.shift([value], 1), slope))
             term = f("multiply", declared.objective.discount, gain)
             slopes[leaf][graph.one] = f("add", slopes[leaf].get(graph.one, graph.zero), term)
-    return variable.nodes(graph)[0]
+    return value
 
 
 def _check_constraints(declared: Declarations, reward: int) -> None:

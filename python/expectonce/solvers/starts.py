@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
@@ -114,6 +115,28 @@ class FromLastPeriod(FromReference):
 
     def _source(self) -> str:
         return "last period"
+
+
+@dataclass(frozen=True, eq=False)
+class InProportion(FromReference):
+    """What is spent from a budget is in proportion to it, as in a last period.
+
+    From flat choices, backward iteration would never learn that a budget can run out.
+    """
+
+    budgets: Mapping[int, list[int]] = field(default_factory=dict)  # as in `Compiled`
+
+    def decisions(
+        self, model: CalibratedModel, states: Array, context: _core.Context
+    ) -> _core.Decisions:
+        at = super().decisions(model, states, context)
+        if self.earlier:
+            return at
+        choices, in_logs = at.choices.copy(), model.program.in_logs
+        for column, controls in self.budgets.items():
+            for control in (i for i in controls if in_logs[i] and in_logs[column]):
+                choices[:, control] += states[:, column] - at.choices[:, column]
+        return _core.Decisions(states, choices, at.expectations)
 
 
 def require_same_variables(*models: CalibratedModel) -> None:

@@ -25,6 +25,7 @@ _RUNAWAY_IN_LOGS, _RUNAWAY = 40, 1e7
 _NEAR_BOUNDS = 0.1  # of their distance
 # Far states count if they move the expectations by this much where the economy goes.
 _FELT, _STRONGLY_FELT = 3e-4, 5e-3
+_KEPT = 10  # times the accuracy: a last widening that moves them by this much is kept
 _WIDENING, _FASTER_WIDENING, _MOST_WIDENINGS = 0.6, 2.0, 12  # in widths, at each end
 
 
@@ -234,7 +235,7 @@ def with_far_states(setting: Setting, settled: Settled) -> Settled:
             break
         moved = change(setting, stage, wider, settled.survey)
         if moved < _FELT:
-            return settled._replace(stage=stage)
+            return settled._replace(stage=wider if moved > _KEPT * setting.accuracy else stage)
         stage = wider
     if moved < _STRONGLY_FELT:
         return settled._replace(stage=stage)
