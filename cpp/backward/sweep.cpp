@@ -141,13 +141,14 @@ Sweep::Rows Sweep::attempt(const Rows& rows, const Forecast& forecast, double to
 }
 
 bool Sweep::solve(const Forecast& forecast, double tolerance, bool tentative) {
-  constexpr double kMostNewFailures = 0.2;
+  // By quadrature, a rescue costs as much as tens of sweeps, so a shorter step is the cheaper cure.
+  const double most_new_failures = system_.has_laws() ? 0.08 : 0.2;
   ++sweeps_;
   Rows fresh, stale;
   for (Index row : all_) (state.failures[row] ? stale : fresh).push_back(row);
   Rows failed = attempt(fresh, forecast, tolerance, Effort::newton);
   if (tentative &&
-      static_cast<double>(failed.size()) > kMostNewFailures * static_cast<double>(all_.size()))
+      static_cast<double>(failed.size()) > most_new_failures * static_cast<double>(all_.size()))
     return false;
   failed.insert(failed.end(), stale.begin(), stale.end());
   for (Index row : stale) state.solved[row] = false;

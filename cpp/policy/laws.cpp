@@ -206,12 +206,15 @@ void Laws::find_states(bool afresh) {
   constexpr int kMostSteps = 30;
   // A step this short, relative to the state, leaves an error at rounding; the second is noise.
   constexpr double kLastStep = 1e-11, kUnsettled = 1e-9;
+  // So does one that is followed by this little, if the steps go on shrinking as they did.
+  constexpr double kLeftOver = 1e-13, kLeftOverInASlope = 1e-10;
   const Indices& states = system_.ahead.states;
   const Index n = length(states);
   const auto inverse = [&](Index i, Index j) { return inverse_.col(i * n + j).array(); };
   if (afresh) inverse_.setZero();
+  if (afresh) rate_.setOnes();
   for (Index i = 0; afresh && i < n; ++i) inverse(i, i).setOnes();
-  Lane size;
+  Lane size = Lane::Zero();
   for (int step = 0; step < kMostSteps; ++step) {
     last_gaps_ = gaps_;
     evaluate(gaps_);
@@ -225,6 +228,7 @@ void Laws::find_states(bool afresh) {
         for (Index j = 0; j < n; ++j) inverse(i, j) += miss * last_gaps_.col(j).array();
       }
     }
+    const Lane before = size;
     size.setZero();
     for (Index i = 0; i < n; ++i) {
       Lane move = Lane::Zero();
@@ -234,7 +238,9 @@ void Laws::find_states(bool afresh) {
       state += move;
       size += move.abs() / state.abs().max(0.01);
     }
-    if (!(size.head(block_.count) > kLastStep).any()) return;
+    rate_ = (before > kLastStep).select(size / before, rate_);
+    const double left_over = afresh ? kLeftOver : kLeftOverInASlope;
+    if (!(size > kLastStep && size * rate_ > left_over).head(block_.count).any()) return;
   }
   for (int state : states) {
     block_.choice.col(state) = (size > kUnsettled).select(kNaN, block_.choice.col(state));
@@ -260,6 +266,7 @@ void Laws::settle_near(const Laws& other, const Lanes& next, bool move) {
   block_.expectation = other.block_.expectation;
   if (!move) return;
   inverse_ = other.inverse_;
+  rate_ = other.rate_;
   if (system_.ahead.implicit) {
     find_states(false);
   } else {

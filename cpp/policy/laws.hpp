@@ -76,6 +76,7 @@ class Laws {
   Interpreter laws_, integrands_;
   Block block_;  // as the tapes of System::Ahead take it
   Lanes start_, offsets_, values_, gaps_, last_gaps_, moves_, inverse_;
+  Lane rate_ = Lane::Ones();  // the last move of `find_states`, over the one before
   Index shifted_ = -1;
   double step_ = 0;
   Basis::Scratch scratch_;

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from .survey import Survey, change, exits, extent, survey, transitions
 
 _MOST_MOVES = 14  # each can triple a width
 _MOST_STEPS = 600  # of all the iterations together, after which no new start is tried
+_MOST_SIZES, _LEAST_GROWTH = 9, 0.05  # for shocks that grow to their full size
 _TIGHT = 0.4  # the least share of each of a box's widths that the economy should use
 # A mesh that is on the right box but has not converged gains points, so often and up to so many.
 _MOST_PAUSES, _MORE_POINTS, _MOST_COARSE_POINTS, _GAIN_AT_A_PAUSE = 7, 1.6, 500, 0.2
@@ -44,25 +47,65 @@ def on_its_box(setting: Setting) -> Settled:
 
     Raises the most telling failure, if every first plan ends in one.
     """
-    bounded = np.isfinite(setting.declared[setting.endogenous]).all(1).any()
-    failure: ConvergenceError | None = None
-    log = setting.request.log
-    for settle in (_following, _on_bounds) if bounded else (_following,):
-        first = len(log.entries)
-        for plan in first_plans(setting):
-            try:
-                return settle(setting, plan)
-            except _NotStationaryError as error:
-                failure = error
-                break
-            except ConvergenceError as error:
-                if setting.is_stopped_by_user(error):
-                    raise
-                failure = error if isinstance(failure, _NotStationaryError | None) else failure
-            if sum(entry.iterations for entry in log.entries[first:]) > _MOST_STEPS:
-                break
-    assert failure is not None
+    found = _from_any_plan(setting, _following)
+    if isinstance(found, Settled):
+        return found
+    failure, may_settle = found, not isinstance(found, _NotStationaryError)
+    if may_settle and (grown := _with_growing_shocks(setting)):
+        return grown
+    if np.isfinite(setting.declared[setting.endogenous]).all(1).any():
+        found = _from_any_plan(setting, _on_bounds)
+        if isinstance(found, Settled):
+            if may_settle:  # It was the iteration that failed before, not the simulations.
+                with contextlib.suppress(ConvergenceError):
+                    return _following(setting, found.stage.then(Reason.ONWARD))
+            return found
+        failure = failure if may_settle else found
     raise ConvergenceError(str(failure), failure.reason, failure.history, failure.last_iterate)
+
+
+def _from_any_plan(
+    setting: Setting, settle: Callable[[Setting, Plan], Settled]
+) -> Settled | ConvergenceError:
+    log, failure = setting.request.log, None
+    first = len(log.entries)
+    for plan in first_plans(setting):
+        try:
+            return settle(setting, plan)
+        except _NotStationaryError as error:
+            return error
+        except ConvergenceError as error:
+            if setting.is_stopped_by_user(error):
+                raise
+            failure = failure or error
+        if sum(entry.iterations for entry in log.entries[first:]) > _MOST_STEPS:
+            break
+    assert failure is not None
+    return failure
+
+
+def _with_growing_shocks(setting: Setting) -> Settled | None:
+    """Under great risk, today's equations may have roots that mislead a start from guesses."""
+    model = setting.model
+    if setting.tries_one_plan or setting.first_order or not model.shocks.random:
+        return None
+    last, reached, step = None, 0.0, 0.5
+    for _ in range(_MOST_SIZES):
+        size = min(reached + step, 1.0)
+        smaller = replace(model, shocks=model.shocks.scaled(size), home=None)
+        own = setting if size == 1 else replace(setting, model=smaller)
+        first = first_plans(own)[0].then(Reason.SMALLER_SHOCKS)
+        try:
+            last = _following(own, last.stage.then(Reason.LARGER_SHOCKS) if last else first)
+        except ConvergenceError:
+            step = (size - reached) / 2
+            if step < _LEAST_GROWTH or (last is None and step < 0.25):
+                return None
+            continue
+        if size == 1:
+            return last
+        reached, step = size, min(step, 0.25)
+    return None
 
 
 def _on_bounds(setting: Setting, plan: Plan) -> Settled:
