@@ -103,6 +103,13 @@ def test_unlike_types_trade_safe_assets_and_meet_their_conditions():
     assert (now["x1"] > 1).all()
 
 
+def test_great_risk_aversion_is_reached_from_a_neighbour():
+    model = gallery.model("safe_assets")
+    near = eo.solve(model.with_parameters(gamma2=30.0))
+    far = eo.solve(model.with_parameters(gamma2=50.0), initial=near, accuracy=1e-5)
+    assert far.accuracy(200).mean < -5
+
+
 @every_model
 def test_results_need_no_steady_state(name):
     solution = solved(name)

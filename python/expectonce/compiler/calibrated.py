@@ -15,7 +15,8 @@ from .._checks import Array
 from .._errors import ModelError
 from .._machine import require_memory
 from ..model import access
-from ..model.declarations import Variable, checked_bounds
+from ..model.bounds import checked_bounds
+from ..model.declarations import Variable
 from ..model.markov import MarkovChain, stationary_distribution
 from ..model.model import Model
 from ..model.processes import covariance_root

@@ -5,14 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
-from .._checks import Array
-from .._errors import ModelError
 from .expression import Expression
 from .graph import Graph, Leaf
 from .markov import MarkovChain
-from .processes import AR1, Evaluate
+from .processes import AR1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +28,6 @@ class Variable:
 
     def nodes(self, graph: Graph, lead: int = 0) -> list[int]:
         return [graph.leaf(self.kind, leaf) for leaf in self.leaves(lead)]
-
-
-def checked_bounds(variable: Variable, evaluate: Evaluate) -> Array:
-    """A row for each entry: its lower and its upper bound, infinite where it has none."""
-    what = f'the bounds of "{variable.name}"'
-    ends = np.tile([-np.inf, np.inf], (len(variable.leaves()), 1))
-    for side, end in enumerate(variable.bounds):
-        if end is not None:
-            ends[:, side] = evaluate(what, end).ravel()
-    for lower, upper in ends:
-        if not lower < upper:
-            raise ModelError(f"{what} are {lower:g} and {upper:g}; put the lower below the upper.")
-        if variable.positive and upper <= 0:
-            raise ModelError(f"{what} end at {upper:g}, but it is declared positive; raise them.")
-    return ends
 
 
 class Exogenous(NamedTuple):

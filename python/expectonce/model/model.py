@@ -10,17 +10,9 @@ import numpy as np
 
 from .._checks import Array, finite_array, whole_number
 from .._errors import ModelError, unknown
-from .declarations import (
-    Condition,
-    Declarations,
-    Exogenous,
-    Objective,
-    Sides,
-    Variable,
-    checked_bounds,
-)
+from .bounds import checked_bounds, default_guess, read_bounds
+from .declarations import Condition, Declarations, Exogenous, Objective, Sides, Variable
 from .expression import Expression, Relation, broadcast, describe, find_expression, lift
-from .functions import maximum, minimum
 from .graph import Leaf
 from .markov import MarkovChain
 from .processes import AR1
@@ -332,9 +324,9 @@ class Model:
         given = steady is not None
         what = f'the {"steady state" if given else "guess"} of "{name}"'
         shape = () if size is None else _shape(name, size)
-        ends = self._bounds(name, bounds, shape)
+        ends = read_bounds(self._declared.graph, name, bounds, shape, self._of_parameters)
         if guess is None:
-            guess = _default_guess(*ends, positive)
+            guess = default_guess(*ends, positive)
         start = self._of_parameters(what, steady if given else guess)
         if start.shape not in ((), shape):
             raise ModelError(
@@ -348,35 +340,6 @@ class Model:
         variable = Variable(name, kind, shape, positive, Expression(graph, nodes), given, ends)
         checked_bounds(variable, self._evaluate)
         return self._add(variable)
-
-    def _bounds(
-        self, name: str, bounds: Any, shape: tuple[int, ...]
-    ) -> tuple[Expression | None, Expression | None]:
-        if bounds is None:
-            return None, None
-        pair = isinstance(bounds, tuple | list) or (
-            np.ndim(bounds) and find_expression(bounds) is None
-        )
-        if not pair or len(bounds) != 2:
-            raise ModelError(
-                f'the bounds of "{name}" are {bounds!r:.60}; give (lower, upper), with None for '
-                "an open end."
-            )
-        graph = self._declared.graph
-        ends: list[Expression | None] = []
-        for side, end, infinity in zip(("lower", "upper"), bounds, (-np.inf, np.inf), strict=True):
-            if end is None or (isinstance(end, float) and end == infinity):
-                ends.append(None)
-                continue
-            what = f'the {side} bound of "{name}"'
-            value = lift(graph, self._of_parameters(what, end))
-            if value.shape not in ((), shape):
-                raise ModelError(
-                    f"{what} has shape {value.shape}, but the variable has shape {shape}. Give one "
-                    "number, or one for each entry."
-                )
-            ends.append(Expression(graph, np.broadcast_to(value._nodes, shape)))
-        return ends[0], ends[1]
 
     def _add(self, variable: Variable) -> Expression:
         self._edit().variables[variable.name] = variable
@@ -421,17 +384,6 @@ class Model:
                 full = f"{first} ({repeat})"
             pairs: list[Any] = [Sides(*nodes[i : i + 2]) for i in range(0, len(nodes), 2)]
             conditions.append(Condition(full, *pairs)._replace(inequality=inequality))
-
-
-def _default_guess(lower: Expression | None, upper: Expression | None, positive: bool) -> Any:
-    """The guess of a variable that has none: one, unless its bounds say otherwise."""
-    if lower is not None and upper is not None:
-        return (maximum(lower, 0.0) + upper) / 2 if positive else (lower + upper) / 2
-    if lower is not None:
-        return maximum(lower + 1, 1.0)
-    if upper is not None:
-        return minimum(upper / 2 if positive else upper - 1, 1.0)
-    return 1.0
 
 
 def _shape(name: object, size: int) -> tuple[int, ...]:
