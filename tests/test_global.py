@@ -71,15 +71,23 @@ def test_a_law_with_nothing_uncertain_is_an_ordinary_equation():
 
 
 @pytest.mark.filterwarnings("ignore:.*do not settle:expectonce.AccuracyWarning")
-def test_a_portfolio_has_samuelsons_share_at_all_wealth():
+@pytest.mark.parametrize("form", ["two sides", "against zero", "planner"])
+def test_a_portfolio_has_samuelsons_share_at_all_wealth(form):
     m = eo.Model()
     stocks = m.exogenous("stocks", eo.LogAR1(0.0, 0.18, mean=1.05))
     wealth = m.state("wealth", positive=True, bounds=(0.5, 2.0))
     c, share = m.control("c", guess=0.05, positive=True), m.control("share", guess=0.5)
     gross = 1.02 + share * (stocks.next - 1.02)
     m.law_of_motion(wealth, gross * (wealth - c))
-    m.equation(c**-3 == 0.95 * eo.E(gross * c.next**-3))
-    m.equation(1.02 * eo.E(c.next**-3) == eo.E(stocks.next * c.next**-3))
+    if form == "planner":
+        m.maximize(eo.crra(c, 3), 0.95)
+    else:
+        later = c.next**-3
+        m.equation(c**-3 == 0.95 * eo.E(gross * later))
+        if form == "two sides":
+            m.equation(1.02 * eo.E(later) == eo.E(stocks.next * later))
+        else:
+            m.equation(eo.E((stocks.next - 1.02) * later) == 0)
 
     def excess(e):
         return 1.05 * np.exp(0.18 * e) - 1.02
@@ -125,6 +133,48 @@ def test_cash_on_hand_is_kept_positive_by_a_chance_of_no_income(planner):
     assert_allclose(chosen, right(cash), rtol=2e-4)
 
 
+def test_a_saver_who_is_barely_impatient_is_followed_to_great_wealth():
+    m = eo.Model()
+    y = m.exogenous("y", eo.MarkovChain([0.5, 1.5], [[0.5, 0.5]] * 2))
+    cash, c = m.state("cash", guess=2.0), m.control("c", positive=True)
+    m.law_of_motion(cash, 1.038 * (cash - c) + y.next)
+    m.complementarity(c**-2 >= 0.96 * 1.038 * eo.E(c.next**-2), cash >= c)
+    right = savers.consumption(0.96, 2, 1.038, 1.0, np.array([0.5, 1.5]), np.ones(2) / 2, 1500)
+    assert_allclose(eo.solve(m).policy(cash=[2.0, 6.0], y=0.5)["c"], right([2, 6]), rtol=1e-3)
+
+
+def test_wealth_of_several_times_the_highest_knot_gets_a_warning():
+    with pytest.warns(eo.ExtrapolationWarning):
+        eo.solve(cash_on_hand(planner=False)).policy(cash=60.0, working=1)
+
+
+def saver(incomes, R, limit=0.0, **state):
+    m = eo.Model()
+    y = m.exogenous("y", eo.MarkovChain(incomes, [[0.1, 0.9]] * 2))
+    a, c = m.state("a", **state), m.control("c", positive=True)
+    m.maximize(eo.crra(c, 2), 0.95)
+    m.equation(c + a.next == R * a + y)
+    m.equation(a.next >= limit)
+    return m
+
+
+@pytest.mark.parametrize(("low", "limit"), [(0.0, 0.0), (0.3, -15.0), (0.3, -14.9)])
+def test_a_household_solves_at_or_near_its_natural_limit(low, limit):
+    # Assets above the limit behave as with no credit, and an income less its interest.
+    incomes = np.array([low, 1.0]) + 0.02 * limit
+    right = savers.consumption(0.95, 2, 1.02, 1.0, incomes.clip(0), np.array([0.1, 0.9]), 1500)
+    above = np.array([0.5, 1.5])
+    chosen = eo.solve(saver([low, 1.0], 1.02, limit)).policy(a=limit + above, y=1.0)["c"]
+    assert_allclose(chosen, right(1.02 * above + incomes[1]), rtol=3e-4)
+
+
+def test_a_households_grid_covers_its_bounds():
+    solution = eo.solve(saver([1.0, 1.0001], 1.02, bounds=(0, 5000)))
+    # So rich a saver spends a fixed share of all wealth, as if there were no limit.
+    share = 1 - (0.95 * 1.02) ** 0.5 / 1.02
+    assert solution.policy(a=4900.0, y=1.0)["c"] == pytest.approx(share * 1.02 * 4950, rel=2e-3)
+
+
 def test_a_budget_that_nothing_limits_is_explained():
     with pytest.raises(eo.Error, match=r'"cash".*declare it.*positive'):
         eo.solve(cash_on_hand(planner=False, positive=False))
@@ -137,6 +187,7 @@ def test_a_budget_that_nothing_limits_is_explained():
         (lambda m, x, e, p: m.law_of_motion(x.next, e.next), "without .next"),
         (lambda m, x, e, p: m.law_of_motion(x, x.next == e), "next value itself"),
         (lambda m, x, e, p: m.law_of_motion(x, e.next.next), "two periods"),
+        (lambda m, x, e, p: m.equation(x.next == x + e.next), "m.law_of_motion"),
         (lambda m, x, e, p: m.law_of_motion(x, [1.0, 2.0]), "shape"),
         (lambda m, x, e, p: [m.law_of_motion(x, e.next) for _ in "ab"], "already"),
         (
@@ -190,6 +241,13 @@ def test_bounds_on_a_state_make_a_long_transition_accurate():
         return later**-2 * (0.9 + ALPHA * z * now["k.next"] ** (ALPHA - 1))
 
     assert_allclose((BETA * normal_mean(payoff, 5)) ** -0.5, now["c"], rtol=1e-4)
+
+
+def test_an_adaptive_grid_covers_bounds_at_every_shock():
+    model, k = growth(state=(0.3, 40)), np.array([0.3, 1.0, 30.0])
+    bases = (eo.bases.Adaptive(400), eo.bases.Cubic({"k": 200, "z": 15}))
+    sparse, dense = (eo.solve(model, basis=basis).policy(k=k, z=1.0)["c"] for basis in bases)
+    assert_allclose(sparse, dense, rtol=1e-3)
 
 
 def test_a_state_outside_the_region_is_pointed_to_bounds():

@@ -70,7 +70,7 @@ def _solve(request: Request) -> Result:
         model = at_steady_state(request.model, compiled, request.context)
     except SteadyStateError as error:
         if limit is not None:
-            return solve_household(request, at_guess(request.model, compiled))
+            return _as_household(request, at_guess(request.model, compiled))
         if (
             published
             or compiled.needs_steady_state
@@ -81,7 +81,7 @@ def _solve(request: Request) -> Result:
     if limit is not None:
         saving = math.exp(model.reference[0]) if model.program.in_logs[0] else model.reference[0]
         if saving < limit + _AT_THE_LIMIT:
-            return solve_household(request, replace(model, is_steady=False))
+            return _as_household(request, replace(model, is_steady=False))
 
     if published:
         compiled.form(*published.form)  # It says why the method does not apply, if so.
@@ -102,6 +102,20 @@ def _solve(request: Request) -> Result:
     if found is None or compiled.declared.laws:
         return _without_first_order(request, model, None, found)
     return _with_first_order(request, model, found)
+
+
+def _as_household(request: Request, model: CalibratedModel) -> Result:
+    """By endogenous gridpoints; or, where marginal utility soars too steeply, as any model."""
+    try:
+        return solve_household(request, model)
+    except ConvergenceError as failure:
+        own = request.options
+        if own.method == "auto" and own.basis is None and failure.reason != "max_iterations":
+            with contextlib.suppress(ConvergenceError, ModelError):
+                return _without_first_order(
+                    request, at_guess(request.model, request.compiled), failure
+                )
+        raise
 
 
 def _with_first_order(
@@ -141,7 +155,13 @@ def _with_first_order(
             if setting.is_stopped_by_user(failure):
                 raise
             with contextlib.suppress(ConvergenceError):
-                return by_polynomials()
+                candidate = by_polynomials()[0]
+                doubt = (
+                    "polynomials stand in for a spline, which would suit the kinks better; the "
+                    f"mean Euler error is {candidate.error:.0e}. The spline failed: {failure}"
+                )
+                is_rough = (candidate.error or 0) > setting.accuracy
+                return candidate, [doubt] * (is_rough and options.has_usual_accuracy)
             raise
         if (best[0].error or 0) > setting.accuracy * (
             10 if options.has_usual_accuracy else 1
@@ -193,6 +213,8 @@ def _without_first_order(
     )
 
     asked = compiled.declared.laws or np.isfinite(request.state_bounds).any()
+    places = [i for state, own in compiled.budgets.items() for i in (state, own[0])]
+    is_loose = not all(model.program.in_logs[i] for i in places)
     hopeful = model.shocks.random and len(setting.columns) <= MOST_DIMENSIONS
     try:
         if asked or hopeful:
@@ -200,10 +222,10 @@ def _without_first_order(
         failure = None
     except ConvergenceError as error:
         failure = error
-        if compiled.budgets and not setting.is_stopped_by_user(error):
+        if is_loose and not setting.is_stopped_by_user(error):
             raise _loose_budget(request, error) from None
     except ModelError as error:
-        if compiled.budgets:
+        if is_loose:
             raise _loose_budget(request, error) from None
         raise
     if diagnosis is None and linear is None:

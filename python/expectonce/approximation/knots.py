@@ -114,6 +114,10 @@ class Knots(Mesh):
     def _reaching(self, box: Array) -> Knots:
         return replace(self, axes=[_continued(a, *e) for a, e in zip(self.axes, box, strict=True)])
 
+    def denser(self, most: int) -> Knots:
+        axes = [np.interp(np.arange(2 * len(a) - 1) / 2, range(len(a)), a) for a in self.axes]
+        return replace(self, axes=axes) if math.prod(map(len, axes)) <= most else self
+
     def sturdier(self) -> Knots | None:
         return replace(self, cubic=False) if self.cubic else None
 

@@ -79,6 +79,10 @@ class Mesh(ABC):
     def refined(self, shape: Shape, extent: Extent, gain: float, most: int) -> Mesh | None:
         """With points where that error is, toward ``gain`` times it; None at ``most`` points."""
 
+    def denser(self, most: int) -> Mesh:
+        """With about half the gaps, if it can with so many points."""
+        return self
+
     def sturdier(self) -> Mesh | None:
         """The same points with a cruder interpolation, which converges where this one may not."""
         return None

@@ -56,12 +56,17 @@ class Region:
         """States spread over the region widened by ``width``; other columns as in ``reference``."""
         return _core.sample_region(self.core, reference, count=count, width=width, seed=seed)
 
-    def far_outside(self, states: Array) -> Any:
+    def far_outside(self, states: Array, in_logs: Any = None) -> Any:
         """Which states lie well beyond any point of the solution."""
         own = states[:, self.columns]
         if self.lower is not None and self.upper is not None:
             margin = _BEYOND_A_BOX * (self.upper - self.lower)
-            return ((own < self.lower - margin) | (own > self.upper + margin)).any(1)
+            # A wide range of logarithms would otherwise excuse many times the highest level.
+            in_levels = np.log1p(-_BEYOND_A_BOX * np.expm1(self.lower - self.upper))
+            above = (
+                margin if in_logs is None else np.where(in_logs[self.columns], in_levels, margin)
+            )
+            return ((own < self.lower - margin) | (own > self.upper + above)).any(1)
         alone = (np.abs(own - self.centre) > _DEVIATIONS_ALONE * self.deviations).any(1)
         return alone | (self.distance(states) > math.sqrt(len(self.columns)) + _DEVIATIONS_TOGETHER)
 

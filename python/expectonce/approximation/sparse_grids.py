@@ -183,9 +183,11 @@ class SparseMesh(Mesh):
         own = np.isfinite(np.hstack([extent.walls, extent.declared])).any(1) | (
             ranges < 0.1 * widths
         )
+        # Across its bounds a state meets all values of the others, and not only the likely ones.
+        leads = (ranges >= 0.1 * widths) & ~np.isfinite(extent.declared).any(1)
         gaps, shear = sample - sample.mean(0), np.eye(len(own))
         for d in np.flatnonzero(~own).tolist():
-            before = [i for i in range(min(d, count)) if ranges[i] >= 0.1 * widths[i]]
+            before = [i for i in range(min(d, count)) if leads[i]]
             shear[before, d] = -np.linalg.lstsq(gaps[:, before], gaps[:, d], rcond=1e-3)[0]
         axes = shear @ _axes_of_shocks(len(own), self.root)
         coordinates = sample @ axes

@@ -97,7 +97,10 @@ def budgets(declared: Declarations, expectations: Sequence[int]) -> dict[int, li
     graph = declared.graph
     conditions = declared.conditions[: len(declared.conditions) - len(declared.laws)]
     roots = [*(node for condition in conditions for node in condition.nodes), *expectations]
-    read = {graph.nodes[i].data[:2] for i in graph.variables(roots)}
+    # A planner's derived conditions may read it as a common factor, which ties nothing.
+    read = (
+        set() if declared.objective else {graph.nodes[i].data[:2] for i in graph.variables(roots)}
+    )
     found = {}
     for state, law in declared.laws.items():
         held = graph.variables([law])

@@ -10,6 +10,7 @@ from .._errors import ModelError
 from ..model import access
 from ..model.declarations import Condition, Declarations, Sides, Variable
 from ..model.expression import Expression, describe
+from ..model.factors import as_difference
 from ..model.graph import Graph
 
 # A sum of products: the factor that is known today, by the future factor that it multiplies.
@@ -235,8 +236,19 @@ def is_positive(declared: Declarations, root: int) -> bool:
     return positive[root]
 
 
+def _with_two_sides(graph: Graph, condition: Condition) -> Condition:
+    """``E[(a - b) x]`` against zero becomes ``E[a x]`` against ``E[b x]``."""
+    for order in (1, -1):
+        own, other = condition.main[::order]
+        op, args, _ = graph.nodes[own]
+        if other == graph.zero and op == "E" and (found := as_difference(graph, args[0])):
+            return condition._replace(main=Sides(*map(graph.expectation, found[::order])))
+    return condition
+
+
 def separate_model(declared: Declarations) -> Separator:
     """Separate every condition and definition, in place."""
+    declared.conditions = [_with_two_sides(declared.graph, c) for c in declared.conditions]
     separator, index = Separator(declared), 0
     declared.laws = {state: separator.separate_law(law) for state, law in declared.laws.items()}
     for name, value in declared.definitions.items():

@@ -124,15 +124,9 @@ class _Auction:
         grid = asset_grid(borrowing_limit(request), self.top, self.points)
         near = abs(price - self.price) < _NEARBY * abs(np.ptp(self.market.bracket))
         reason = f"{self.market.price} = {price:.7g}"
-        try:
-            self.savers = solve_on_grid(
-                request, calibrated, grid, self.savers if near else None, reason
-            )
-        except ConvergenceError as error:
-            if not near or error.reason == "max_iterations":
-                raise
-            # Near a limit that moves with the price, the last choices may no longer be feasible.
-            self.savers = solve_on_grid(request, calibrated, grid, None, reason)
+        self.savers = solve_on_grid(
+            request, calibrated, grid, self.savers if near else None, reason
+        )
         self.price = price
         self.at, self.weights = self.savers.at, self.savers.mass.ravel()
         if self.simulated:

@@ -39,7 +39,7 @@ _PILED_UP = 1e-6  # the mass at the top of the grid beyond which it distorts the
 # The grid then begins this share of its width above. Such a limit shows in a fall by this factor
 # from the first knot to the next.
 _CLEARANCE, _STEEP = 1e-7, 100
-_ROUNDING = 1e-4  # of the limit, at least: consumption there is a difference of such amounts
+_ROUNDING = 4e-5  # of the limit, at least: consumption there is a difference of such amounts
 _TOLERANCE = 1e-9  # of endogenous gridpoints: far below the error of interpolation
 # Newton steps converge in a few iterations or not at all; plain ones take hundreds.
 _NEWTON_ITERATIONS, _PLAIN_ITERATIONS = 60, 50_000
@@ -120,7 +120,10 @@ def first_top(request: Request, guess: CalibratedModel) -> float:
         guess.program.in_logs, np.exp(guess.reference.clip(None, 50)), guess.reference
     )
     limit = borrowing_limit(request)
-    return limit + 50 * float(max(np.abs(levels).max(), abs(limit), 1e-3))
+    top = limit + 50 * float(max(np.abs(levels).max(), abs(limit), 1e-3))
+    asked = float(request.state_bounds[0, 1])
+    asked = float(np.exp(asked)) if guess.program.in_logs[0] else asked
+    return max(top, asked) if np.isfinite(asked) else top
 
 
 def given_spline(request: Request) -> SplineChoice | None:
@@ -132,7 +135,20 @@ def given_spline(request: Request) -> SplineChoice | None:
 def solve_on_grid(
     request: Request, model: CalibratedModel, grid: Array, earlier: Savers | None, reason: str
 ) -> Savers:
-    """``grid`` begins at the limit. It moves up a little if a household could not live there."""
+    """``grid`` begins at the limit."""
+    try:
+        return _from_one_start(request, model, grid, earlier, reason)
+    except ConvergenceError as error:
+        if earlier is None or error.reason == "max_iterations":
+            raise
+    # Near a natural limit, choices from another grid or price may not be feasible.
+    return _from_one_start(request, model, grid, None, Reason.AFRESH.value)
+
+
+def _from_one_start(
+    request: Request, model: CalibratedModel, grid: Array, earlier: Savers | None, reason: str
+) -> Savers:
+    """The grid moves up a little if a household could not live there."""
     regimes, spline = model.shocks.regimes, given_spline(request)
     require_memory(
         len(grid) * regimes * (100 + len(grid) * regimes / 15),

@@ -363,7 +363,8 @@ class Model:
             if graph.known[node] > 0:
                 raise ModelError(
                     f"{what} uses {describe(graph, node)} outside an expectation, but that is "
-                    "not known today. Put it inside eo.E(...)."
+                    "not known today. Put it inside eo.E(...); or, if this gives a state's next "
+                    "value, use m.law_of_motion."
                 )
 
     def _add_conditions(

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .._errors import ModelError
 from .declarations import Condition, Declarations, Sides, Variable
 from .derivative import gradient
 from .expression import Expression, describe
+from .factors import as_difference
 
 
 def add_optimality_conditions(declared: Declarations) -> list[int]:
@@ -16,7 +19,7 @@ def add_optimality_conditions(declared: Declarations) -> list[int]:
     value ``dL/dk`` of each endogenous state.
 
     A law of motion ``w' = h`` adds ``discount * E[v' h]`` to ``L``, with ``v'`` held fixed. The
-    marginal value ``v = dL/dw`` is one more control.
+    marginal value ``v = dL/dw`` is one more control, unless it is plainly marginal utility.
     """
     assert declared.objective is not None
     graph, (reward, discount) = declared.graph, declared.objective
@@ -48,7 +51,8 @@ def add_optimality_conditions(declared: Declarations) -> list[int]:
             if leaf in slopes:
                 slopes[leaf][multiplier] = slope
 
-    values = {leaf: _add_law(declared, leaf, slopes) for leaf in declared.laws}
+    nodes = [part for _, part in parts]
+    values = {leaf: _add_law(declared, leaf, slopes, nodes) for leaf in declared.laws}
 
     def combine(row: dict[int, int]) -> int:
         return graph.total([graph.apply("multiply", m, slope) for m, slope in row.items()])
@@ -68,21 +72,27 @@ def add_optimality_conditions(declared: Declarations) -> list[int]:
             name = f"optimal {describe(graph, control)}"
             declared.conditions.append(Condition(name, Sides(combine(row), graph.zero)))
 
-    for leaf, value in values.items():
-        name = f"envelope {describe(graph, leaf)}"
-        declared.conditions.append(Condition(name, Sides(value, combine(slopes[leaf]))))
+    for leaf, unknown in values.items():
+        if unknown is not None:
+            name = f"envelope {describe(graph, leaf)}"
+            declared.conditions.append(Condition(name, Sides(unknown, combine(slopes[leaf]))))
     declared.substitute(solved)
     marginal = graph.substitute([combine(slopes[state]) for state in states], solved)
     costs = graph.substitute([combine(slopes[choice]) for choice in choices], solved)
-    for state, cost, value in zip(states, costs, graph.shift(marginal, 1), strict=True):
-        gain = graph.apply("multiply", discount, graph.expectation(value))
+    for state, cost, later in zip(states, costs, graph.shift(marginal, 1), strict=True):
+        gain = graph.apply("multiply", discount, graph.expectation(later))
         sides = Sides(graph.apply("negative", cost), gain)
         declared.conditions.append(Condition(f"euler {describe(graph, state)}", sides))
     return marginal
 
 
-def _add_law(declared: Declarations, state: int, slopes: dict[int, dict[int, int]]) -> int:
-    """Adds its term's derivatives to ``slopes``, and returns its marginal value."""
+def _add_law(
+    declared: Declarations, state: int, slopes: dict[int, dict[int, int]], parts: list[int]
+) -> int | None:
+    """Adds its term's derivatives to ``slopes``. Returns its marginal value, if that is unknown.
+
+    ``parts`` are the reward, and then the constraints.
+    """
     assert declared.objective is not None
     graph, f, name = declared.graph, declared.graph.apply, describe(declared.graph, state)
     law = declared.laws[state]
@@ -93,21 +103,50 @@ def _add_law(declared: Declarations, state: int, slopes: dict[int, dict[int, int
             f'the law of motion of "{name}" holds an expectation or next period\'s choices, which '
             "a planner's problem cannot. Leave out m.maximize and write the first-order conditions."
         )
-    variable = Variable(
-        f"_marginal value of {name}", "control", (), guess=Expression(graph, graph.one)
-    )
-    declared.variables[variable.name] = variable
-    # The control is the value's inverse hyperbolic sine. That has either sign, and is as easy to
-    # interpolate as a logarithm where marginal utility soars.
-    (own,) = variable.nodes(graph)
-    cosh = f("divide", f("add", f("exp", own), f("exp", f("negative", own))), graph.constant(2))
-    value = f("multiply", f("tanh", own), cosh)
+    value = _value_of_cash(declared, state, parts)
+    is_known = value is not None
+    if value is None:
+        # The control is the value's inverse hyperbolic sine. That has either sign, and is as easy
+        # to interpolate as a logarithm where marginal utility soars.
+        guess = Expression(graph, graph.one)
+        variable = Variable(f"_marginal value of {name}", "control", (), guess=guess)
+        declared.variables[variable.name] = variable
+        (own,) = variable.nodes(graph)
+        both = f("add", f("exp", own), f("exp", f("negative", own)))
+        value = f("multiply", f("tanh", own), f("divide", both, graph.constant(2)))
+
+    def gain(slope: int) -> int:
+        assert declared.objective is not None
+        expected = graph.expectation(f("multiply", *graph.shift([value], 1), slope))
+        return f("multiply", declared.objective.discount, expected)
+
     for leaf, slope in gradient(graph, law).items():
         if leaf in slopes:
-            gain = graph.expectation(f("multiply", *graph.shift([value], 1), slope))
-            term = f("multiply", declared.objective.discount, gain)
+            halves = as_difference(graph, slope)
+            term = f("subtract", *map(gain, halves)) if halves else gain(slope)
             slopes[leaf][graph.one] = f("add", slopes[leaf].get(graph.one, graph.zero), term)
-    return value
+    return None if is_known else value
+
+
+def _value_of_cash(declared: Declarations, state: int, parts: list[int]) -> int | None:
+    """Marginal utility, if all laws and constraints hold the state only as ``state - control``."""
+    graph, f = declared.graph, declared.graph.apply
+    reward, *gaps = parts
+    rows = [gradient(graph, part) for part in (*declared.laws.values(), *gaps)]
+    random = np.random.default_rng(0)
+    for control in declared.nodes("control"):
+        pairs = [[row.get(leaf, graph.zero) for leaf in (state, control)] for row in rows]
+        # Slopes that cancel at a random point do so everywhere, unless they have kinks.
+        nodes = [node for pair in pairs for node in pair]
+        if any(graph.nodes[i].op in ("less", "mask") for i in graph.reachable(nodes)):
+            continue
+        at = graph.evaluate(nodes, lambda *_: random.uniform(1, 2))
+        if any(at[a] for a, _ in pairs) and all(
+            abs(at[a] + at[b]) <= 1e-12 * abs(at[a]) for a, b in pairs
+        ):
+            own = gradient(graph, reward)
+            return f("add", own.get(state, graph.zero), own.get(control, graph.zero))
+    return None
 
 
 def _check_constraints(declared: Declarations, reward: int) -> None:

@@ -18,6 +18,7 @@ from .stage import ROUGH, Plan, Stage, attempt, sturdily
 from .survey import Survey, change, exits, extent, survey, transitions
 
 _MOST_MOVES = 14  # each can triple a width
+_QUICK_MOVES, _MOST_DENSE_POINTS = 4, 700  # after so many, the search takes more care
 _MOST_STEPS = 600  # of all the iterations together, after which no new start is tried
 _MOST_SIZES, _LEAST_GROWTH = 9, 0.05  # for shocks that grow to their full size
 _TIGHT = 0.4  # the least share of each of a box's widths that the economy should use
@@ -160,7 +161,8 @@ def _following(setting: Setting, plan: Plan) -> Settled:
     while following := _next_plan(setting, seen):
         last, done = seen[-1], sturdily(setting, following)
         if isinstance(done, Stage):
-            seen.append(_sighting(setting, done, last.survey, fitted=not last.survey.fenced.any()))
+            fitted, slow = not last.survey.fenced.any(), len(seen) > _QUICK_MOVES
+            seen.append(_sighting(setting, done, last.survey, fitted=fitted, slow=slow))
         elif not last.stage.has_converged or setting.is_stopped_by_user(done):
             raise done
         elif last.is_inside:
@@ -171,12 +173,14 @@ def _following(setting: Setting, plan: Plan) -> Settled:
     return Settled(seen[-1].stage, seen[-1].survey)
 
 
-def _sighting(setting: Setting, stage: Stage, earlier: Survey | None, *, fitted: bool) -> _Sighting:
-    """A long simulation is worth its cost only once a short one stays inside."""
+def _sighting(
+    setting: Setting, stage: Stage, earlier: Survey | None, *, fitted: bool, slow: bool = False
+) -> _Sighting:
+    """A long simulation is worth its cost once a short one stays inside, or the box creeps."""
     for patient in (False, True):
         earlier = survey(setting, stage, earlier, patient=patient)
         seen = _Sighting(stage, earlier, extent(setting, earlier, stage), fitted)
-        if not (seen.is_inside and earlier.restless and stage.has_converged):
+        if not ((seen.is_inside or slow) and earlier.restless and stage.has_converged):
             break
     return seen
 
@@ -213,6 +217,15 @@ def _next_plan(setting: Setting, seen: list[_Sighting]) -> Plan | None:
     mesh = stage.mesh.stretched(last.where) if refined else stage.mesh.laid_over(last.where)
     if stage.has_converged and may_smooth and not last.survey.fenced.any():
         mesh = mesh.smoother() or mesh
+    is_slow = (
+        len(seen) > 1
+        if len(mesh.columns) == 1
+        else stage.has_converged and len(seen) > _QUICK_MOVES
+    )
+    if is_slow and not refined:
+        # With little to pull a state back, a coarse mesh's own bias may be what drives it on.
+        mesh = mesh.denser(min(_MOST_DENSE_POINTS, setting.most_points))
+        mesh = (mesh.smoother() if may_smooth else None) or mesh
     may_pause = pauses < _MOST_PAUSES and not (last.is_inside and stage.has_converged)
     return stage.then(Reason.MOVED, mesh=mesh, may_pause=may_pause)
 

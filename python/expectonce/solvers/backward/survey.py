@@ -22,6 +22,7 @@ _LOOSE = 1e-6  # on today's equations, where a table cannot give the choices
 _FENCE = 1.0  # widths beyond the mesh, at which paths are held
 _AT_THE_FENCE = 0.02  # the share of the states there that makes a longer simulation pointless
 _MARGIN = 0.35  # of the distance from the median to each end of a sample
+_TAIL, _LEAST_MARGIN = 0.02, 0.1  # or the length of this share of it, down to this much of that
 # A state that the shocks leave still gets this range, as a share of itself; more with no shocks.
 _STILL, _STILL_WITHOUT_SHOCKS = 0.01, 0.1
 _NO_SIZE = 1e-3  # of the box: a state that rests this near zero has no unit of its own
@@ -165,7 +166,10 @@ def extent_of(setting: Setting, states: Array, box: Array) -> Extent:
     normal = setting.normal_ranges[columns[count:]]
     sample[:, count:] = sample[:, count:].clip(*normal.T)
     visited, middle = np.column_stack([sample.min(0), sample.max(0)]), np.median(sample, 0)[:, None]
-    wanted = visited + _MARGIN * (visited - middle)
+    # Where states crowd up to an end, it is a hard one, and beyond it there may be no solution.
+    tails = np.abs(visited - np.quantile(sample, [_TAIL, 1 - _TAIL], axis=0).T)
+    usual = _MARGIN * np.abs(visited - middle)
+    wanted = visited + tails.clip(_LEAST_MARGIN * usual, usual) * [-1, 1]
     # The user's bound is margin enough, and beyond it there may be no solution.
     wanted = np.where(
         (visited - declared) * [-1, 1] <= 0, wanted.clip(declared[:, :1], declared[:, 1:]), wanted
