@@ -169,7 +169,9 @@ def extent_of(setting: Setting, states: Array, box: Array) -> Extent:
     # Where states crowd up to an end, it is a hard one, and beyond it there may be no solution.
     tails = np.abs(visited - np.quantile(sample, [_TAIL, 1 - _TAIL], axis=0).T)
     usual = _MARGIN * np.abs(visited - middle)
-    wanted = visited + tails.clip(_LEAST_MARGIN * usual, usual) * [-1, 1]
+    # With more states that edge is oblique, and one state's tail says little of it.
+    margin = tails.clip(_LEAST_MARGIN * usual, usual) if len(columns) == 1 else usual
+    wanted = visited + margin * [-1, 1]
     # The user's bound is margin enough, and beyond it there may be no solution.
     wanted = np.where(
         (visited - declared) * [-1, 1] <= 0, wanted.clip(declared[:, :1], declared[:, 1:]), wanted
