@@ -93,7 +93,7 @@ TEST(a_sparse_grid_of_nine_points_holds_a_product_of_parabolas) {
 
 TEST(a_sparse_grid_with_a_point_before_its_parent_is_refused) {
   check_throws<std::invalid_argument>(
-      [] { SparseGrid({0}, Vector::Zero(1), Matrix::Ones(1, 1), Eigen::MatrixXi{{0}, {3}}); });
+      [] { SparseGrid({0}, Vector::Zero(1), Matrix::Ones(1, 1), Eigen::MatrixXi{{0}, {7}, {3}}); });
 }
 
 TEST(a_spline_completes_a_line_from_the_points_that_are_known) {
