@@ -22,6 +22,7 @@ from .compiler.layout import scalar_columns
 from .households.grid_search import solve_household
 from .households.savers import HOUSEHOLD_METHODS, borrowing_limit
 from .model import access
+from .solvers.backward.boxes import NotStationaryError
 from .solvers.backward.search import MOST_DIMENSIONS, solve_backward
 from .solvers.backward.setting import Setting
 from .solvers.candidate import Candidate
@@ -152,7 +153,7 @@ def _with_first_order(
         try:
             best = solve_backward(setting)
         except ConvergenceError as failure:
-            if setting.is_stopped_by_user(failure):
+            if setting.is_stopped_by_user(failure) or isinstance(failure, NotStationaryError):
                 raise
             with contextlib.suppress(ConvergenceError):
                 candidate = by_polynomials()[0]

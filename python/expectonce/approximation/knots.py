@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Array
@@ -67,6 +68,11 @@ def _continued(knots: Array, low: float, high: float) -> Array:
     return np.concatenate([below[::-1], knots, above])
 
 
+def _cut(knots: Array, pieces: NDArray[np.int_]) -> Array:
+    """With each cell cut in so many even pieces."""
+    return np.interp(np.arange(pieces.sum() + 1), np.append(0, np.cumsum(pieces)), knots)
+
+
 @dataclass(frozen=True, eq=False)
 class Knots(Mesh):
     columns: list[int]
@@ -95,7 +101,8 @@ class Knots(Mesh):
         return bool(((extent.visited - box) * [-1, 1] <= slack).all())
 
     def laid_over(self, extent: Extent) -> Knots:
-        centres, spreads = np.median(extent.sample, 0), extent.sample.std(0)
+        sample = extent.sample[extent.focus]
+        centres, spreads = np.median(sample, 0), sample.std(0)
         # A sample that has piled up at one place says nothing of where the knots should be.
         widths = np.diff(extent.wanted)[:, 0]
         spreads = np.where(spreads > 1e-6 * widths, spreads, widths)
@@ -104,18 +111,13 @@ class Knots(Mesh):
 
     def stretched(self, extent: Extent) -> Knots:
         outside = (extent.visited - self.box) * [-1, 1] > 0
-        return self._reaching(np.where(outside, extent.wanted, self.box))
+        return self.widened(np.where(outside, extent.wanted, self.box))
 
-    def widened(self, shares: Array, walls: Array) -> Knots | None:
-        box = self.box
-        ends = (box + np.diff(box) * [-1, 1] * shares).clip(walls[:, :1], walls[:, 1:])
-        return self._reaching(ends) if (ends != box).any() else None
-
-    def _reaching(self, box: Array) -> Knots:
+    def widened(self, box: Array) -> Knots:
         return replace(self, axes=[_continued(a, *e) for a, e in zip(self.axes, box, strict=True)])
 
     def denser(self, most: int) -> Knots:
-        axes = [np.interp(np.arange(2 * len(a) - 1) / 2, range(len(a)), a) for a in self.axes]
+        axes = [_cut(axis, np.full(len(axis) - 1, 2)) for axis in self.axes]
         return replace(self, axes=axes) if math.prod(map(len, axes)) <= most else self
 
     def sturdier(self) -> Knots | None:
@@ -155,11 +157,7 @@ class Knots(Mesh):
                 break
         if pieces is None or all((each == 1).all() for each in pieces):
             return None
-        axes = [
-            np.interp(np.arange(n.sum() + 1), np.append(0, np.cumsum(n)), axis)
-            for axis, n in zip(self.axes, pieces, strict=True)
-        ]
-        return replace(self, axes=axes)
+        return replace(self, axes=[_cut(*each) for each in zip(self.axes, pieces, strict=True)])
 
     def _errors(self, shape: Shape, extent: Extent) -> list[Array]:
         """For each axis, what each of its cells adds to the mean error."""

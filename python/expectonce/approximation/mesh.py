@@ -27,6 +27,7 @@ class Extent(NamedTuple):
     walls: Array  # which no next state passes
     sample: Array  # the simulated states, in the mesh's columns
     declared: Array  # the states' bounds; infinite where there are none
+    focus: slice = slice(None)  # the rows of the sample around which a coarse mesh is densest
 
 
 class Shape(NamedTuple):
@@ -91,6 +92,6 @@ class Mesh(ABC):
         """The reverse."""
         return None
 
-    def widened(self, shares: Array, walls: Array) -> Mesh | None:
-        """With every point kept, and each end moved out by its share of the width, if it can be."""
+    def widened(self, box: Array) -> Mesh | None:
+        """With every point kept, and more until it fills ``box``, if it can be."""
         return None

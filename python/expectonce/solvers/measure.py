@@ -74,11 +74,14 @@ def with_transitions(
         shares = (1 - np.cos(np.pi * random.random(len(start)))) / 2
         start[:, column] = ends[0] + shares * (ends[1] - ends[0])
     draws = solved.model.shocks.draw(_TRANSITION_PERIODS * len(start), random)
-    more = solved.policy.simulate(start, *draws, _PATH_TOLERANCE, request.context)
+    return joined(visited, solved.policy.simulate(start, *draws, _PATH_TOLERANCE, request.context))
+
+
+def joined(first: _core.Decisions, second: _core.Decisions) -> _core.Decisions:
     parts = (
-        (visited.states, more.states),
-        (visited.choices, more.choices),
-        (visited.expectations, more.expectations),
+        (first.states, second.states),
+        (first.choices, second.choices),
+        (first.expectations, second.expectations),
     )
     return _core.Decisions(*(np.vstack(pair) for pair in parts))
 

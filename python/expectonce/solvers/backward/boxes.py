@@ -26,11 +26,12 @@ _TIGHT = 0.4  # the least share of each of a box's widths that the economy shoul
 _MOST_PAUSES, _MORE_POINTS, _MOST_COARSE_POINTS, _GAIN_AT_A_PAUSE = 7, 1.6, 500, 0.2
 # A state has run away beyond this range of its logarithm, or this many times its first range.
 _RUNAWAY_IN_LOGS, _RUNAWAY = 40, 1e7
+_DRIFTING_MOVES = 4  # boxes that the longest simulations leave, before a state is said to drift
 _NEAR_BOUNDS = 0.1  # of their distance
 # Far states count if they move the expectations by this much where the economy goes.
 _FELT, _STRONGLY_FELT = 3e-4, 5e-3
 _KEPT = 10  # times the accuracy: a last widening that moves them by this much is kept
-_WIDENING, _FASTER_WIDENING, _MOST_WIDENINGS = 0.6, 2.0, 12  # in widths, at each end
+_WIDENING, _FASTER_WIDENING, _MOST_WIDENINGS = 1.2, 4.0, 12  # of each end's distance to the median
 
 
 class Settled(NamedTuple):
@@ -39,7 +40,7 @@ class Settled(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-class _NotStationaryError(ConvergenceError):
+class NotStationaryError(ConvergenceError):
     """A solution was found, and it has no ergodic set. Another start would find the same."""
 
 
@@ -51,7 +52,7 @@ def on_its_box(setting: Setting) -> Settled:
     found = _from_any_plan(setting, _following)
     if isinstance(found, Settled):
         return found
-    failure, may_settle = found, not isinstance(found, _NotStationaryError)
+    failure, may_settle = found, not isinstance(found, NotStationaryError)
     if may_settle and (grown := _with_growing_shocks(setting)):
         return grown
     if np.isfinite(setting.declared[setting.endogenous]).all(1).any():
@@ -62,7 +63,7 @@ def on_its_box(setting: Setting) -> Settled:
                     return _following(setting, found.stage.then(Reason.ONWARD))
             return found
         failure = failure if may_settle else found
-    raise ConvergenceError(str(failure), failure.reason, failure.history, failure.last_iterate)
+    raise failure
 
 
 def _from_any_plan(
@@ -73,7 +74,7 @@ def _from_any_plan(
     for plan in first_plans(setting):
         try:
             return settle(setting, plan)
-        except _NotStationaryError as error:
+        except NotStationaryError as error:
             return error
         except ConvergenceError as error:
             if setting.is_stopped_by_user(error):
@@ -232,7 +233,7 @@ def _next_plan(setting: Setting, seen: list[_Sighting]) -> Plan | None:
 
 def _require_stationary(setting: Setting, seen: list[_Sighting]) -> None:
     last, columns = seen[-1], setting.endogenous
-    kind = _NotStationaryError if last.stage.has_converged else ConvergenceError
+    is_sure = last.stage.has_converged
     ranges, first = (
         np.diff(box)[: len(columns), 0] for box in (last.where.wanted, seen[0].stage.mesh.box)
     )
@@ -240,8 +241,11 @@ def _require_stationary(setting: Setting, seen: list[_Sighting]) -> None:
         setting.model.layout.in_logs[columns], _RUNAWAY_IN_LOGS + first, _RUNAWAY * first
     )
     if (ranges > most).any():
+        # Against a stable first-order solution, a coarse mesh is the likelier cause.
+        kind = NotStationaryError if is_sure and not setting.first_order else ConvergenceError
         raise _unsettled(kind, setting, last, columns[int((ranges / most).argmax())], "runs away")
-    if setting.first_order or not last.survey.is_exhaustive:
+    is_drifting = sum(e.survey.is_exhaustive and not e.is_inside for e in seen) >= _DRIFTING_MOVES
+    if not last.survey.is_exhaustive or (setting.first_order and not (is_drifting and is_sure)):
         return
     # Between walls, or between the user's bounds, a state is merely slow.
     held = is_closed(setting.walls)
@@ -249,6 +253,7 @@ def _require_stationary(setting: Setting, seen: list[_Sighting]) -> None:
     beyond = (last.where.visited - declared) * [-1, 1] / np.diff(last.where.visited).clip(1e-300)
     held[setting.columns] |= is_closed(declared) & (beyond < _NEAR_BOUNDS).all(1)
     if wandering := [column for column in last.survey.restless if not held[column]]:
+        kind = NotStationaryError if is_sure else ConvergenceError
         raise _unsettled(kind, setting, last, wandering[0], "wanders without settling")
 
 
@@ -280,10 +285,14 @@ def with_far_states(setting: Setting, settled: Settled) -> Settled:
     if setting.reach < FULL_REACH:
         return settled
     sides = np.zeros((len(setting.columns), 2), dtype=bool)
+    walls = setting.walls[setting.columns]
+    middle = np.median(extent(setting, settled.survey, stage).sample, 0)[:, None]
     for _ in range(_MOST_WIDENINGS):
         sides |= exits(setting, stage)
         share = _WIDENING if moved < _STRONGLY_FELT else _FASTER_WIDENING
-        mesh = stage.mesh.widened(share * sides, setting.walls[setting.columns])
+        box = stage.mesh.box
+        ends = (box + share * sides * (box - middle)).clip(walls[:, :1], walls[:, 1:])
+        mesh = stage.mesh.widened(ends) if (ends != box).any() else None
         wider = mesh and attempt(
             setting, stage.then(Reason.WIDER_GRID, mesh=mesh, tolerance=ROUGH, is_near=True)
         )

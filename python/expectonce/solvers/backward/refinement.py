@@ -132,5 +132,5 @@ def measured(setting: Setting, candidate: Candidate, found: Survey, level: int) 
     rule = finer if whole and len(finer.weights) > len(usual.weights) else usual
     setting.request.log.start_clock()
     return measure_at(
-        setting.request, replace(candidate, solved=solved), found.at, _EVALUATIONS, rule
+        setting.request, replace(candidate, solved=solved), found.everywhere, _EVALUATIONS, rule
     )

@@ -28,6 +28,7 @@ _STEPS_TO_A_PAUSE, _MOST_STEPS, _MOST_PLAIN_STEPS = 12, 60, 100_000
 _STEPS_IF_NEAR = 20
 _PATIENCE = 15  # steps without a new least residual
 _SPECTRUM_STEPS = 30
+_RANGES_SHOWN = 2  # in the report
 _ROOT_MARGIN = 1e-4  # beyond one, for a root that is found to rounding
 
 
@@ -183,7 +184,8 @@ def iterate(
         context=request.context,
     )
     columns = placement.basis.core.columns
-    where = f"box, {describe_range(model, columns[0], rows)}" if columns else "a point"
+    ranges = [describe_range(model, column, rows) for column in columns[:_RANGES_SHOWN]]
+    where = ", ".join(["box", *ranges]) if columns else "a point"
     if len(rule.weights) > 1:
         placement = placement._replace(label=f"{placement.label}, {len(rule.weights)} nodes")
     given = Circumstances(

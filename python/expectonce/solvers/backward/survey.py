@@ -11,11 +11,13 @@ from ... import _core
 from ..._checks import Array
 from ...approximation.mesh import Extent, Mask
 from ...approximation.solved import GUESS
+from ..measure import joined
 from .setting import Setting
 from .stage import Stage
 
 _PATHS, _KEPT = 128, 32
 _FIRST_SPACING, _LONGEST_SPACING = 2, 512  # periods between those that are kept
+_SLOW_SPACING = 16  # from which the long run may be far from the steady state
 # The paths have forgotten their start once a state's correlation over half of them is below this.
 _FORGOTTEN = 0.3
 _LOOSE = 1e-6  # on today's equations, where a table cannot give the choices
@@ -23,6 +25,7 @@ _FENCE = 1.0  # widths beyond the mesh, at which paths are held
 _AT_THE_FENCE = 0.02  # the share of the states there that makes a longer simulation pointless
 _MARGIN = 0.35  # of the distance from the median to each end of a sample
 _TAIL, _LEAST_MARGIN = 0.02, 0.1  # or the length of this share of it, down to this much of that
+_TAIL_IN_SEVERAL = 0.15
 # A state that the shocks leave still gets this range, as a share of itself; more with no shocks.
 _STILL, _STILL_WITHOUT_SHOCKS = 0.01, 0.1
 _NO_SIZE = 1e-3  # of the box: a state that rests this near zero has no unit of its own
@@ -41,9 +44,13 @@ class Survey:
     restless: list[int]  # the states whose paths did not forget where they began
     fenced: Mask  # for each endogenous state and each side, whether paths were held there
     is_exhaustive: bool = False  # whether it was as long as one may be
-    is_transient: bool = (
-        False  # whether the states are spread over a box, not visited in the long run
-    )
+    is_transient: bool = False  # whether the states are spread over a box, with no long run
+    # From the steady state, where a user's simulation begins, however rarely the economy returns.
+    approach: _core.Decisions | None = None
+
+    @property
+    def everywhere(self) -> _core.Decisions:
+        return joined(self.approach, self.at) if self.approach else self.at
 
 
 def survey(setting: Setting, stage: Stage, earlier: Survey | None, *, patient: bool) -> Survey:
@@ -85,6 +92,10 @@ def survey(setting: Setting, stage: Stage, earlier: Survey | None, *, patient: b
         spacing, start = 2 * spacing if long.max() < 0.6 else 4 * spacing, _last_states(at, start)
     slowest = max(short.max(initial=0.0), 1e-9) ** (1 / spacing)
     own = np.abs(np.linalg.eigvals(model.shocks.rho)).max(initial=0.0)
+    approach = None
+    if model.is_steady and model.shocks.random and spacing >= _SLOW_SPACING:
+        start = _first_states(setting, None, random)
+        approach = _simulate(setting, stage, start, min(spacing // 8, _SLOW_SPACING), _KEPT // 4, random, fence)
     request.log.amend(stage.candidate.entry)
     return Survey(
         at,
@@ -93,6 +104,7 @@ def survey(setting: Setting, stage: Stage, earlier: Survey | None, *, patient: b
         restless,
         held > _AT_THE_FENCE / 4,
         spacing >= _LONGEST_SPACING,
+        approach=approach,
     )
 
 
@@ -144,7 +156,9 @@ def change(setting: Setting, first: Stage, second: Stage, found: Survey) -> floa
 
 def extent(setting: Setting, found: Survey, stage: Stage) -> Extent:
     box = stage.mesh.box
-    where = extent_of(setting, found.at.states, box)
+    where = extent_of(setting, found.everywhere.states, box)
+    if found.approach:  # A slow state may have so long a tail that its spread says little.
+        where = where._replace(focus=slice(len(found.approach.states)))
     # Paths that were held at the fence may be on their way to anywhere.
     wanted, count = where.wanted, len(setting.endogenous)
     fenced = found.fenced[setting.endogenous]
@@ -167,10 +181,11 @@ def extent_of(setting: Setting, states: Array, box: Array) -> Extent:
     sample[:, count:] = sample[:, count:].clip(*normal.T)
     visited, middle = np.column_stack([sample.min(0), sample.max(0)]), np.median(sample, 0)[:, None]
     # Where states crowd up to an end, it is a hard one, and beyond it there may be no solution.
-    tails = np.abs(visited - np.quantile(sample, [_TAIL, 1 - _TAIL], axis=0).T)
+    # With more states that edge is oblique, and it takes a longer tail to show it.
+    tail, least = (_TAIL, _LEAST_MARGIN) if len(columns) == 1 else (_TAIL_IN_SEVERAL, 0.0)
+    tails = np.abs(visited - np.quantile(sample, [tail, 1 - tail], axis=0).T)
     usual = _MARGIN * np.abs(visited - middle)
-    # With more states that edge is oblique, and one state's tail says little of it.
-    margin = tails.clip(_LEAST_MARGIN * usual, usual) if len(columns) == 1 else usual
+    margin = tails.clip(least * usual, usual)
     wanted = visited + margin * [-1, 1]
     # The user's bound is margin enough, and beyond it there may be no solution.
     wanted = np.where(
