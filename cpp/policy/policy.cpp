@@ -1,5 +1,7 @@
 #include "policy.hpp"
 
+#include "bracket.hpp"
+
 namespace expectonce {
 namespace {
 
@@ -134,7 +136,8 @@ LaneSet Policy::Solver::approach(Block& block, int steps, double tolerance) {
   return attempt(block, tolerance);
 }
 
-// From the first guess; then with the constraints softened; then from the point of reference.
+// From the first guess; then with the constraints softened; then from the point of reference; then
+// by bisection.
 LaneSet Policy::Solver::retry(Block& block, int stage, double tolerance) {
   constexpr int kStepsOfApproach = 12;
   if (stage == 2) return approach(block, kStepsOfApproach, tolerance);
@@ -143,6 +146,7 @@ LaneSet Policy::Solver::retry(Block& block, int stage, double tolerance) {
     if (!rescue_) rescue_.emplace(*policy_.model_, policy_.forecast_.get());
     rescue_->solve(block);
   }
+  if (stage == 3) bisect(*policy_.model_, *policy_.forecast_, block);
   return attempt(block, tolerance);
 }
 
@@ -173,9 +177,10 @@ bool Policy::Solver::solve(Block& block, double tolerance, bool retrying) {
     block.choice.row(lane).setConstant(kNaN);
     failed.reset(lane);
   }
-  for (int stage = 0; retrying && stage < 3 && failed.any(); ++stage) {
+  for (int stage = 0; retrying && stage < 4 && failed.any(); ++stage) {
     // A polynomial has roots of its own far out, which so thorough a search would find.
-    if (stage == 1 && !first_guess_) continue;
+    if (stage % 2 == 1 && !first_guess_) continue;
+    if (stage == 3 && (!policy_.forecast_ || laws_)) continue;
     // The failed lanes alone, since a block takes as long as its last lane and its slowest.
     Block again = block;
     again.count = 0;

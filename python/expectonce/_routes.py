@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import copy
 import math
 from dataclasses import replace
 
@@ -11,21 +10,19 @@ import numpy as np
 
 from . import _core
 from ._checks import Array
-from ._errors import ConvergenceError, Error, ModelError, SteadyStateError, listing
+from ._errors import ConvergenceError, Error, ModelError, SteadyStateError
 from ._report import Reason
-from .approximation.solved import EXACT, SolvedModel
+from .approximation.solved import SolvedModel
 from .approximation.sparse_grids import Adaptive
-from .compiler.calibrated import CalibratedModel, declared_bounds
-from .compiler.compiled import compile_model
+from .compiler.calibrated import CalibratedModel
 from .compiler.forms import NotApplicable
-from .compiler.layout import scalar_columns
 from .households.grid_search import solve_household
 from .households.savers import HOUSEHOLD_METHODS, borrowing_limit
-from .model import access
 from .solvers.backward.boxes import NotStationaryError
 from .solvers.backward.search import MOST_DIMENSIONS, solve_backward
 from .solvers.backward.setting import Setting
 from .solvers.candidate import Candidate
+from .solvers.diagnoses import advice_on_budgets, refuse_a_binding_bound
 from .solvers.local.first_order import (
     IndeterminateError,
     find_first_order,
@@ -54,7 +51,7 @@ def solve_by_a_method_that_suits(request: Request) -> Result:
         return _solve(request)
     except (ConvergenceError, SteadyStateError):
         if request.compiled.bounds:
-            _refuse_a_binding_bound(request)
+            refuse_a_binding_bound(request, lambda loose: _solve(loose)[0].solved)
         raise
 
 
@@ -214,21 +211,18 @@ def _without_first_order(
     )
 
     asked = compiled.declared.laws or np.isfinite(request.state_bounds).any()
-    places = [i for state, own in compiled.budgets.items() for i in (state, own[0])]
-    is_loose = not all(model.program.in_logs[i] for i in places)
     hopeful = model.shocks.random and len(setting.columns) <= MOST_DIMENSIONS
     try:
         if asked or hopeful:
             return solve_backward(setting)
         failure = None
-    except ConvergenceError as error:
+    except (ConvergenceError, ModelError) as error:
+        is_stopped = isinstance(error, ConvergenceError) and setting.is_stopped_by_user(error)
+        advice = "" if is_stopped else advice_on_budgets(compiled)
+        error.args = (f"{error}{advice}", *error.args[1:])
+        if advice or isinstance(error, ModelError):
+            raise
         failure = error
-        if is_loose and not setting.is_stopped_by_user(error):
-            raise _loose_budget(request, error) from None
-    except ModelError as error:
-        if is_loose:
-            raise _loose_budget(request, error) from None
-        raise
     if diagnosis is None and linear is None:
         try:
             first_order = find_first_order(
@@ -257,16 +251,6 @@ def _without_first_order(
         else ""
     )
     raise type(diagnosis)(f"{diagnosis}{tried}")
-
-
-def _loose_budget(request: Request, error: Error) -> Error:
-    names = listing(request.compiled.layout.state_labels[i] for i in request.compiled.budgets)
-    advice = (
-        f" No equation ties the choices to {names}, which only its own law reads. If it is a "
-        "budget, declare it and what is spent from it positive, and write the limit on spending."
-    )
-    error.args = (f"{error}{advice}", *error.args[1:])
-    return error
 
 
 def _error(result: Result) -> float:
@@ -313,33 +297,3 @@ def _household_limit(request: Request) -> float | None:
         with contextlib.suppress(NotApplicable):
             return borrowing_limit(request)
     return None
-
-
-def _refuse_a_binding_bound(request: Request) -> None:
-    """Raises if the model solves without its controls' bounds, and then passes one."""
-    free = copy.copy(request.model)
-    declared = access.edit(free)
-    bounded = [v for v in declared.of_kind("control") if any(end is not None for end in v.bounds)]
-    declared.variables |= {v.name: replace(v, bounds=(None, None)) for v in bounded}
-    loose = replace(request, model=free, compiled=compile_model(free), log=type(request.log)())
-    try:
-        solved = _solve(loose)[0].solved
-    except Error:
-        return
-    at = solved.ergodic(
-        _PILOT_PATHS, solved.settling_time, 8 * _PILOT_PERIODS, 0, request.context, tolerance=EXACT
-    )
-    quantities = solved.quantities(at, request.context)
-    for variable in (v for v in bounded if v.name[0] != "_"):
-        ends = declared_bounds(request.model, [replace(variable, positive=False)])
-        columns = scalar_columns(solved.layout.quantities, variable.name)
-        for (name, column), (lower, upper) in zip(columns.items(), ends, strict=True):
-            own = quantities[:, column]
-            own = own[np.isfinite(own)]
-            if own.size and (own.min() < lower or own.max() > upper):
-                value, bound = (own.min(), lower) if own.min() < lower else (own.max(), upper)
-                raise ModelError(
-                    f'the solution would rest on the bound {bound:g} of "{name}", which without it '
-                    f"reaches {value:.4g}. A control's bounds only guide the solver. Write a "
-                    "constraint that can bind with m.complementarity, or widen the bounds."
-                ) from None

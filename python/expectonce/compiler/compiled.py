@@ -83,13 +83,14 @@ class Compiled:
             laws=[self._law(state, law) for state, law in declared.laws.items()],
         )
 
+        spent = budgets(declared)
         # For each budget's state, its column and the places of its law's controls.
         self.budgets = {
             self.inputs[state].position: [self.choices.index(node) for node in controls]
-            for state, controls in budgets(declared, self.expectations).items()
+            for state, controls in spent.items()
         }
         if declared.laws:
-            needed, read_today = states_with_laws(declared, self.expectations)
+            needed, read_today = states_with_laws(declared, self.expectations, spent)
         else:
             needed = read_today = structure.basis_states(declared, self.integrands, stable=True)
         # The others matter only for what they say of their own next values.

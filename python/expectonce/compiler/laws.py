@@ -6,7 +6,7 @@ the choices, so that arrays have one shape in every model.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -89,36 +89,26 @@ def add_idle_conditions(declared: Declarations) -> None:
         declared.conditions.append(Condition(name, Sides(_idle_choice(declared, state), state)))
 
 
-def budgets(declared: Declarations, expectations: Sequence[int]) -> dict[int, list[int]]:
-    """The states that only their own law reads, with the controls that this law holds.
-
-    Cash on hand is one. The need to keep it positive is all that ties consumption to it.
-    """
-    graph = declared.graph
-    conditions = declared.conditions[: len(declared.conditions) - len(declared.laws)]
-    roots = [*(node for condition in conditions for node in condition.nodes), *expectations]
-    # A planner's derived conditions may read it as a common factor, which ties nothing.
-    read = (
-        set() if declared.objective else {graph.nodes[i].data[:2] for i in graph.variables(roots)}
-    )
+def budgets(declared: Declarations) -> dict[int, list[int]]:
+    """The states whose law holds both the state and controls, with those. Cash on hand is one."""
     found = {}
     for state, law in declared.laws.items():
-        held = graph.variables([law])
+        held = declared.graph.variables([law])
         controls = [node for node in declared.nodes("control") if node in held]
-        if controls and state in held and graph.nodes[state].data[:2] not in read:
+        if controls and state in held:
             found[state] = controls
     return found
 
 
 def states_with_laws(
-    declared: Declarations, expectations: Sequence[int]
+    declared: Declarations, expectations: Sequence[int], budgets: Iterable[int]
 ) -> tuple[set[int], set[int]]:
     """The state leaves on which today's choices can depend, and those that are read today."""
     graph = declared.graph
     conditions = declared.conditions[: -len(declared.laws)]
     roots = [*(node for condition in conditions for node in condition.nodes), *expectations]
-    # A law matters if it is a budget, or if its state does.
-    roots += [declared.laws[state] for state in budgets(declared, expectations)]
+    # A law matters if its state does. A budget always does: it must not run out.
+    roots += [declared.laws[state] for state in budgets]
     for _ in range(len(declared.laws) + 1):
         leaves = graph.variables(roots)
         names = {graph.nodes[i].data[:2] for i in leaves}

@@ -101,6 +101,10 @@ def residual(graph: Graph, condition: Condition) -> Residual:
         _as_ratio(graph, condition.main, scale) or (value, scale),
         (slack, scale_of(condition.lower)),
     ]
+    if any(map(graph.has_expectation, condition.main)):
+        # Marginal utility can be vast, and its least error would then outweigh any slack.
+        value = f("divide", value, f("maximum", scale, graph.one))
+        scale = f("minimum", scale, graph.one)
     if condition.upper:
         excess = f("subtract", condition.upper.right, condition.upper.left)
         branches.append((excess, scale_of(condition.upper)))

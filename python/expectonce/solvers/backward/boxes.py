@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import ConvergenceError
+from ..._errors import ConvergenceError, listing
 from ..._report import Reason
 from ...approximation.mesh import Extent, is_closed
-from .first_plans import first_plans
+from .first_plans import first_plans, from_last_period
 from .setting import FULL_REACH, Setting
 from .stage import ROUGH, Plan, Stage, attempt, sturdily
 from .survey import Survey, change, exits, extent, survey, transitions
@@ -25,8 +25,9 @@ _TIGHT = 0.4  # the least share of each of a box's widths that the economy shoul
 # A mesh that is on the right box but has not converged gains points, so often and up to so many.
 _MOST_PAUSES, _MORE_POINTS, _MOST_COARSE_POINTS, _GAIN_AT_A_PAUSE = 7, 1.6, 500, 0.2
 # A state has run away beyond this range of its logarithm, or this many times its first range.
-_RUNAWAY_IN_LOGS, _RUNAWAY = 40, 1e7
+_RUNAWAY_IN_LOGS, _RUNAWAY = 16, 1e7
 _DRIFTING_MOVES = 4  # boxes that the longest simulations leave, before a state is said to drift
+_UNIT_ROOT = 1 - 1e-5
 _NEAR_BOUNDS = 0.1  # of their distance
 # Far states count if they move the expectations by this much where the economy goes.
 _FELT, _STRONGLY_FELT = 3e-4, 5e-3
@@ -44,6 +45,10 @@ class NotStationaryError(ConvergenceError):
     """A solution was found, and it has no ergodic set. Another start would find the same."""
 
 
+class NotUniqueError(ConvergenceError):
+    """A solution was found, and backward iteration leaves it."""
+
+
 def on_its_box(setting: Setting) -> Settled:
     """On the ergodic set; or, for an economy that has none, on its states' bounds.
 
@@ -52,6 +57,8 @@ def on_its_box(setting: Setting) -> Settled:
     found = _from_any_plan(setting, _following)
     if isinstance(found, Settled):
         return found
+    if isinstance(found, NotUniqueError):
+        raise found
     failure, may_settle = found, not isinstance(found, NotStationaryError)
     if may_settle and (grown := _with_growing_shocks(setting)):
         return grown
@@ -60,9 +67,9 @@ def on_its_box(setting: Setting) -> Settled:
         if isinstance(found, Settled):
             if may_settle:  # It was the iteration that failed before, not the simulations.
                 with contextlib.suppress(ConvergenceError):
-                    return _following(setting, found.stage.then(Reason.ONWARD))
+                    return _unique(setting, _following(setting, found.stage.then(Reason.ONWARD)))
             return found
-        failure = failure if may_settle else found
+        failure = failure if may_settle and not isinstance(found, NotUniqueError) else found
     raise failure
 
 
@@ -73,8 +80,8 @@ def _from_any_plan(
     first = len(log.entries)
     for plan in first_plans(setting):
         try:
-            return settle(setting, plan)
-        except NotStationaryError as error:
+            return _as_a_limit(setting, plan, settle)
+        except (NotStationaryError, NotUniqueError) as error:
             return error
         except ConvergenceError as error:
             if setting.is_stopped_by_user(error):
@@ -84,6 +91,44 @@ def _from_any_plan(
             break
     assert failure is not None
     return failure
+
+
+def _as_a_limit(
+    setting: Setting, plan: Plan, settle: Callable[[Setting, Plan], Settled]
+) -> Settled:
+    """The solution that ever longer horizons tend to, if the plan's own is in doubt.
+
+    Euler equations have others, such as that of a miser whose wealth grows without end.
+    """
+    last_period = from_last_period(setting, plan)
+    if settle is _on_bounds and last_period:
+        with contextlib.suppress(ConvergenceError):
+            return _unique(setting, settle(setting, last_period))
+    try:
+        return _unique(setting, settle(setting, plan))
+    except (NotStationaryError, NotUniqueError):
+        if settle is not _on_bounds and last_period:
+            with contextlib.suppress(ConvergenceError):
+                return _unique(setting, settle(setting, last_period))
+        raise
+
+
+def _unique(setting: Setting, settled: Settled) -> Settled:
+    roots = settled.stage.unstable_roots
+    if setting.request.compiled.declared.objective:
+        # A planner's value is unique, even if a multiplier overshoots from period to period.
+        roots = roots[np.abs(roots.imag) < roots.real]
+    if roots.size:
+        setting.request.log.remark(settled.stage.candidate.entry, "refused as not unique")
+        raise NotUniqueError(
+            "the equations have a solution, but backward iteration moves away from it, by a factor "
+            f"of {np.abs(roots).max():.4g} each period. So it is one of many, or a present value "
+            "in it is infinite. Check each discount factor and policy rule, and that debts have a "
+            "limit.",
+            "diverged",
+            settled.stage.candidate.fixed_point.history,
+        )
+    return settled
 
 
 def _with_growing_shocks(setting: Setting) -> Settled | None:
@@ -105,7 +150,7 @@ def _with_growing_shocks(setting: Setting) -> Settled | None:
                 return None
             continue
         if size == 1:
-            return last
+            return _unique(setting, last)
         reached, step = size, min(step, 0.25)
     return None
 
@@ -164,14 +209,28 @@ def _following(setting: Setting, plan: Plan) -> Settled:
         if isinstance(done, Stage):
             fitted, slow = not last.survey.fenced.any(), len(seen) > _QUICK_MOVES
             seen.append(_sighting(setting, done, last.survey, fitted=fitted, slow=slow))
-        elif not last.stage.has_converged or setting.is_stopped_by_user(done):
+        elif setting.is_stopped_by_user(done) or not (last.stage.has_converged or _flees(seen)):
             raise done
         elif last.is_inside:
             break
         else:
             wider = f" On a wider box, {str(done).partition('. ')[0]}."
             raise _unsettled(ConvergenceError, setting, last, last.leaving, "leaves the box", wider)
-    return Settled(seen[-1].stage, seen[-1].survey)
+    found = seen[-1].survey
+    if not found.is_exhaustive or found.persistence < _UNIT_ROOT or setting.first_order:
+        return Settled(seen[-1].stage, found)
+    names = listing(setting.model.layout.state_labels[column] for column in found.restless)
+    warning = (
+        f"{names} stays where it begins, even in long simulations. The policy holds within its "
+        "bounds, but moments describe one start and not a long run."
+    )
+    return Settled(seen[-1].stage, found, (warning,) * bool(found.restless))
+
+
+def _flees(seen: list[_Sighting]) -> bool:
+    """Whether the economy has left one box after another."""
+    moves = sum(each.stage.plan.reason is Reason.MOVED for each in seen)
+    return moves >= _QUICK_MOVES and not seen[-1].is_inside
 
 
 def _sighting(

@@ -30,12 +30,20 @@ def first_plans(setting: Setting) -> list[Plan]:
     if setting.tries_one_plan:
         return [first]
     again = first.then(Reason.AFRESH)
-    last_period = FromLastPeriod(
-        at_guess(setting.request.model, setting.request.compiled).reference
-    )
-    others = [replace(again, start=start) for start in (*setting.starts[1:], last_period)]
+    others = [replace(again, start=start) for start in (*setting.starts[1:], _last_period(setting))]
     wider, narrower = ([replace(again, mesh=m)] * bool(setting.endogenous) for m in meshes[1:])
     return [first, *others[:1], *wider, *others[1:], *narrower]
+
+
+def from_last_period(setting: Setting, plan: Plan) -> Plan | None:
+    """The same plan from there, unless it starts there already."""
+    if isinstance(plan.start, FromLastPeriod):
+        return None
+    return plan.then(Reason.AFRESH, start=_last_period(setting))
+
+
+def _last_period(setting: Setting) -> FromLastPeriod:
+    return FromLastPeriod(at_guess(setting.request.model, setting.request.compiled).reference)
 
 
 def mesh_over(setting: Setting, states: Array) -> Mesh:

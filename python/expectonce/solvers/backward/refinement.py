@@ -26,6 +26,7 @@ _LEAST_GAIN = 0.4  # the most of its error that a refinement may aim to leave
 _SURE_GAIN = 0.02  # and the least that it is believed to have left
 _MOST_REFINEMENTS = 12
 _NO_GAIN = 0.8  # of the least measured error: something other than the mesh is setting it
+_WORSE = 2  # times it: the solution jumps, and a finer mesh only makes the jump steeper
 _UNSETTLED = 0.01  # an answer that may be off by this much gets a warning
 _EVALUATIONS = 8000  # of the policy, for one measurement
 _KEPT_STATES = 128
@@ -72,9 +73,9 @@ def refined(setting: Setting, settled: Settled) -> tuple[Candidate, list[str]]:
             stalls = stalls + 1 if best and candidate.error > _NO_GAIN * (best.error or 0) else 0
             if best is None or candidate.error < (best.error or 0):
                 best, best_doubt = candidate, doubt
-            if is_accurate(candidate, accuracy) or stalls > (
-                estimate > _SURE_GAIN * candidate.error
-            ):
+            may_gain = stalls <= (estimate > _SURE_GAIN * candidate.error)
+            is_worse = candidate.error > _WORSE * (best.error or 0)
+            if is_accurate(candidate, accuracy) or is_worse or not may_gain:
                 break
             per_estimate = candidate.error / estimate
         gain = _AIM * min(accuracy / (per_estimate * estimate), 1 / excess, _LEAST_GAIN / _AIM)
@@ -86,7 +87,7 @@ def refined(setting: Setting, settled: Settled) -> tuple[Candidate, list[str]]:
         if mesh:
             mesh = mesh if stage.mesh.holds(where) or found.is_transient else mesh.stretched(where)
             plan = stage.then(Reason.LARGER_BASIS, mesh=mesh, tolerance=_FROM_STOPPING * accuracy)
-            finer = sturdily(setting, plan)
+            finer = sturdily(setting, replace(plan, is_near=best is not None))
         if not isinstance(finer, Stage):
             candidate = candidate or measured(setting, stage.candidate, found, stage.plan.level)
             if best is None or (candidate.error or 0) < (best.error or 0):

@@ -108,15 +108,6 @@ def _on_any_basis(setting: Setting) -> tuple[Candidate, list[str]]:
 
 def _settled(setting: Setting) -> Settled:
     settled = on_its_box(setting)
-    if root := settled.stage.unstable_root:
-        setting.request.log.remark(settled.stage.candidate.entry, "refused as not unique")
-        raise ConvergenceError(
-            "the equations have a solution, but backward iteration moves away from it, by a factor "
-            f"of {root:.4g} each period. So it is one of many, or a present value in it is "
-            "infinite. Check each discount factor and policy rule.",
-            "diverged",
-            settled.stage.candidate.fixed_point.history,
-        )
     near = with_enough_nodes(setting, settled)
     far = with_far_states(setting, near)
     return far if far.stage is near.stage else with_enough_nodes(setting, far)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import _core
 from ..._checks import Array
@@ -111,15 +112,14 @@ class Stage:
             )
 
     @property
-    def unstable_root(self) -> float | None:
-        """A root of one period's backward map that is surely outside the unit circle."""
+    def unstable_roots(self) -> NDArray[np.complex128]:
+        """Those of one period's backward map that are surely outside the unit circle."""
         matrix = self.result.hessenberg
         if not matrix.size or not np.isfinite(matrix).all():
-            return None
+            return np.zeros(0, complex)
         roots, vectors = np.linalg.eig(matrix[:-1])
         doubt = 30 * np.abs(matrix[-1, -1] * vectors[-1])
-        sure = np.abs(roots)[np.abs(roots) > 1 + _ROOT_MARGIN + doubt]
-        return float(sure.max()) if sure.size else None
+        return np.asarray(roots[np.abs(roots) > 1 + _ROOT_MARGIN + doubt], complex)
 
 
 def carry_out(setting: Setting, plan: Plan) -> Stage:

@@ -22,6 +22,7 @@ _SLOW_SPACING = 16  # from which the long run may be far from the steady state
 _FORGOTTEN = 0.3
 _LOOSE = 1e-6  # on today's equations, where a table cannot give the choices
 _FENCE = 1.0  # widths beyond the mesh, at which paths are held
+_STRIDE_IN_LOGS = 1.5  # the most by which an end of a box moves out
 _AT_THE_FENCE = 0.02  # the share of the states there that makes a longer simulation pointless
 _MARGIN = 0.35  # of the distance from the median to each end of a sample
 _TAIL, _LEAST_MARGIN = 0.02, 0.1  # or the length of this share of it, down to this much of that
@@ -95,7 +96,9 @@ def survey(setting: Setting, stage: Stage, earlier: Survey | None, *, patient: b
     approach = None
     if model.is_steady and model.shocks.random and spacing >= _SLOW_SPACING:
         start = _first_states(setting, None, random)
-        approach = _simulate(setting, stage, start, min(spacing // 8, _SLOW_SPACING), _KEPT // 4, random, fence)
+        approach = _simulate(
+            setting, stage, start, min(spacing // 8, _SLOW_SPACING), _KEPT // 4, random, fence
+        )
     request.log.amend(stage.candidate.entry)
     return Survey(
         at,
@@ -167,6 +170,11 @@ def extent(setting: Setting, found: Survey, stage: Stage) -> Extent:
     wanted[:count] = np.where(
         fenced.any(1, keepdims=True), _union(wanted[:count], further), wanted[:count]
     )
+    # Far beyond its mesh, a function of a logarithm is too poor a start.
+    for i in np.flatnonzero(setting.model.layout.in_logs[setting.endogenous]):
+        low, high = box[i]
+        wanted[i] = wanted[i].clip([low - _STRIDE_IN_LOGS, low], [high, high + _STRIDE_IN_LOGS])
+        where.visited[i] = where.visited[i].clip(*wanted[i])
     return where
 
 
