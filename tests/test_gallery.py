@@ -73,6 +73,48 @@ def test_the_referee_finds_small_errors_and_would_find_large_ones(name, euler_er
     assert measure(solution.policy, states, **parameters | {"beta": 0.9}).mean() > 0.01
 
 
+def test_rare_sudden_stops_are_accurate_however_rich_the_economy_grows():
+    # Bonds take thousands of periods to settle, far above the limit on which they begin.
+    name, patient = "capital_and_collateral", {"beta": 0.9205, "sigma": 2.2, "kappa": 0.27}
+    solution = eo.solve(gallery.model(name).with_parameters(**patient))
+    measure = gallery.with_chain(collateral.euler_errors, name)
+    errors = measure(solution.policy, simulated_states(solution), **solution.parameters)
+    assert errors.mean() < 2e-4
+    assert errors.max() < 1e-2
+
+
+@pytest.mark.filterwarnings("ignore:the mean Euler error")  # The marginal value jumps.
+def test_a_planner_who_minds_the_price_of_collateral_matches_a_search_on_a_grid():
+    chain, eta = eo.MarkovChain.tauchen(5, 0.54, 0.05, log=True, width=2), 1 / 0.83 - 1
+
+    def reward(c):
+        return -((0.31 * c**-eta + 0.69) ** (1 / eta))
+
+    def limit(c, y):
+        return -0.32 * (0.69 / 0.31 * c ** (1 + eta) + y)
+
+    m = eo.Model()
+    y, b, c = m.exogenous("y", chain), m.state("b", guess=-0.8), m.control("c", positive=True)
+    m.maximize(reward(c), discount=0.91)
+    m.equation(c + b.next == y + 1.04 * b)
+    m.equation(b.next >= limit(c, y))
+    solution = eo.solve(m)
+
+    grid, incomes = np.linspace(-0.92, -0.7, 441), chain.values.reshape(5, 1, 1)
+    spent = incomes + 1.04 * grid[:, None] - grid
+    rewards, value = (
+        np.where(grid >= limit(spent, incomes), reward(spent), -1e3),
+        np.zeros((5, 441)),
+    )
+    for _ in range(40):
+        worth = rewards + 0.91 * (chain.transition @ value)[:, None]
+        value = worth.max(2)
+    for row in range(5):
+        chosen = solution.policy(b=grid[90:210], y=eo.Row(row))["b.next"]
+        assert_allclose(chosen, grid[worth[row, 90:210].argmax(1)], atol=1.5e-3)
+    assert solution.simulate(2000)["b"].min() > -0.89
+
+
 def test_holdings_as_states_give_the_same_economy_as_a_wealth_share():
     solution = eo.solve(gallery.example("two_agents")["with_holdings"])
     states = simulated_states(solution)

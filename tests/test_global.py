@@ -71,7 +71,7 @@ def test_a_law_with_nothing_uncertain_is_an_ordinary_equation():
 
 
 @pytest.mark.filterwarnings("ignore:.*do not settle:expectonce.AccuracyWarning")
-@pytest.mark.parametrize("form", ["two sides", "against zero", "planner"])
+@pytest.mark.parametrize("form", ["two sides", "against zero", "planner", "with limits"])
 def test_a_portfolio_has_samuelsons_share_at_all_wealth(form):
     m = eo.Model()
     stocks = m.exogenous("stocks", eo.LogAR1(0.0, 0.18, mean=1.05))
@@ -81,6 +81,10 @@ def test_a_portfolio_has_samuelsons_share_at_all_wealth(form):
     m.law_of_motion(wealth, gross * (wealth - c))
     if form == "planner":
         m.maximize(eo.crra(c, 3), 0.95)
+    elif form == "with limits":  # Marginal utility is some 10,000 times the slack.
+        later = c.next**-3
+        m.complementarity(c**-3 >= 0.95 * eo.E(gross * later), wealth >= c)
+        m.complementarity(1.02 * eo.E(later) >= eo.E(stocks.next * later), share >= 0, share <= 1)
     else:
         later = c.next**-3
         m.equation(c**-3 == 0.95 * eo.E(gross * later))
@@ -133,14 +137,59 @@ def test_cash_on_hand_is_kept_positive_by_a_chance_of_no_income(planner):
     assert_allclose(chosen, right(cash), rtol=2e-4)
 
 
-def test_a_saver_who_is_barely_impatient_is_followed_to_great_wealth():
+def patient_saver(R, **state):
     m = eo.Model()
     y = m.exogenous("y", eo.MarkovChain([0.5, 1.5], [[0.5, 0.5]] * 2))
-    cash, c = m.state("cash", guess=2.0), m.control("c", positive=True)
-    m.law_of_motion(cash, 1.038 * (cash - c) + y.next)
-    m.complementarity(c**-2 >= 0.96 * 1.038 * eo.E(c.next**-2), cash >= c)
+    cash, c = m.state("cash", guess=2.0, **state), m.control("c", positive=True)
+    m.law_of_motion(cash, R * (cash - c) + y.next)
+    m.complementarity(c**-2 >= 0.96 * R * eo.E(c.next**-2), cash >= c)
+    return m
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_a_saver_who_is_barely_impatient_is_followed_to_great_wealth(positive):
     right = savers.consumption(0.96, 2, 1.038, 1.0, np.array([0.5, 1.5]), np.ones(2) / 2, 1500)
-    assert_allclose(eo.solve(m).policy(cash=[2.0, 6.0], y=0.5)["c"], right([2, 6]), rtol=1e-3)
+    chosen = eo.solve(patient_saver(1.038, positive=positive)).policy(cash=[2.0, 6.0], y=0.5)["c"]
+    assert_allclose(chosen, right([2, 6]), rtol=1e-3)
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_a_saver_with_no_impatience_is_no_miser(positive):
+    # Constant consumption solves this Euler equation too, at any level.
+    with pytest.warns(eo.AccuracyWarning, match="do not settle"):
+        solution = eo.solve(patient_saver(1 / 0.96, positive=positive, bounds=(0.5, 50)))
+    right = savers.consumption(0.96, 2, 1 / 0.96, 1.0, np.array([0.5, 1.5]), np.ones(2) / 2, 1500)
+    assert_allclose(solution.policy(cash=[2.0, 20.0], y=0.5)["c"], right([2, 20]), rtol=2e-3)
+    assert solution.accuracy(1000).mean < -4
+
+
+def test_a_saver_who_never_stops_is_pointed_to_bounds():
+    with pytest.raises(eo.ConvergenceError, match=r'"cash".*bounds='):
+        eo.solve(patient_saver(1.05))
+
+
+@pytest.mark.parametrize("beta", [0.95, 0.97])
+def test_risky_growth_without_end_has_the_closed_form(beta):
+    m = eo.Model()
+    A = m.exogenous("A", eo.LogAR1(0.0, 0.05, mean=1.06))
+    k, c = m.state("k", positive=True, bounds=(0.5, 10)), m.control("c", guess=0.05, positive=True)
+    m.equation(c + k.next == A * k)
+    m.maximize(eo.crra(c, 2), beta)
+    with pytest.warns(eo.AccuracyWarning, match="do not settle"):
+        chosen = eo.solve(m).policy(k=[0.5, 10.0], A=1.0)["c"]
+    assert_allclose(chosen / [0.5, 10], 1 - (beta / 1.06 * np.exp(0.05**2 / 2)) ** 0.5, rtol=1e-5)
+
+
+def test_exponential_utility_has_caballeros_closed_form():
+    m, r = eo.Model(), 0.04
+    y = m.exogenous("y", eo.AR1(0.0, 0.1, mean=1.0))
+    a, c = m.state("a", bounds=(0, 10)), m.control("c")
+    m.equation(c + a.next == (1 + r) * a + y)
+    m.equation(eo.exp(-2 * c) == 0.95 * (1 + r) * eo.E(eo.exp(-2 * c.next)))
+    with pytest.warns(eo.AccuracyWarning, match="do not settle"):
+        chosen = eo.solve(m).policy(a=[1.0, 5.0], y=1.0)["c"]
+    drift = np.log(0.95 * (1 + r)) / 2 + (0.1 * r / (1 + r)) ** 2
+    assert_allclose(chosen, 1 + r * np.array([1, 5]) - drift / r, rtol=1e-4)
 
 
 def test_wealth_of_several_times_the_highest_knot_gets_a_warning():
@@ -158,14 +207,18 @@ def saver(incomes, R, limit=0.0, **state):
     return m
 
 
-@pytest.mark.parametrize(("low", "limit"), [(0.0, 0.0), (0.3, -15.0), (0.3, -14.9)])
+@pytest.mark.parametrize(
+    ("low", "limit"), [(0.0, 0.0), (0.3, -15.0), (0.3, -14.9), (0.3, -14.9999)]
+)
 def test_a_household_solves_at_or_near_its_natural_limit(low, limit):
     # Assets above the limit behave as with no credit, and an income less its interest.
     incomes = np.array([low, 1.0]) + 0.02 * limit
     right = savers.consumption(0.95, 2, 1.02, 1.0, incomes.clip(0), np.array([0.1, 0.9]), 1500)
     above = np.array([0.5, 1.5])
-    chosen = eo.solve(saver([low, 1.0], 1.02, limit)).policy(a=limit + above, y=1.0)["c"]
+    solution = eo.solve(saver([low, 1.0], 1.02, limit))
+    chosen = solution.policy(a=limit + above, y=1.0)["c"]
     assert_allclose(chosen, right(1.02 * above + incomes[1]), rtol=3e-4)
+    assert solution.accuracy(2000).mean < -4
 
 
 def test_a_households_grid_covers_its_bounds():
@@ -303,6 +356,16 @@ def test_a_state_that_never_settles_gets_the_local_diagnosis(root, message):
 def test_an_indeterminate_model_with_a_law_is_refused():
     with pytest.raises(eo.ModelError, match=r"indeterminate.*one of many"):
         eo.solve(priced(lambda x, e, p: x / 2 + e.next, discount=1.05))
+
+
+def test_a_state_that_stays_where_it_begins_has_no_long_run():
+    m = eo.Model()
+    e = m.exogenous("e", eo.AR1(0.0, 0.1))
+    x, p = m.state("x", guess=0.5, bounds=(0, 1)), m.control("p")
+    m.equation(x.next == x)
+    m.equation(p == x + e + 0.9 * eo.E(p.next))
+    with pytest.warns(eo.AccuracyWarning, match='"x" stays where it begins'):
+        assert eo.solve(m).policy(x=0.3, e=0.0)["p"] == pytest.approx(3.0)
 
 
 def test_a_redundant_equation_is_refused():

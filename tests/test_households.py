@@ -147,7 +147,7 @@ def test_a_household_may_have_no_income_and_no_credit(low):
 
 
 def test_the_natural_limit_is_the_limit_of_tighter_ones_and_a_looser_one_is_refused():
-    natural, near = (eo.equilibrium(unemployed(0.1, share)).prices["r"] for share in (1, 0.999))
-    assert natural == pytest.approx(near, abs=1e-5)
+    natural, *near = (eo.equilibrium(unemployed(0.1, x)).prices["r"] for x in (1, 0.99999, 0.999))
+    assert near == pytest.approx([natural] * 2, abs=1e-5)
     with pytest.raises(eo.Error, match="limit"):
         eo.equilibrium(unemployed(0.1, 1.1))

@@ -1,5 +1,8 @@
 #include "endogenous_grid.hpp"
 
+#include <algorithm>
+#include <numeric>
+
 #include "../support/dense.hpp"
 #include "../support/elementary.hpp"
 #include "savings_chain.hpp"
@@ -7,11 +10,30 @@
 namespace expectonce {
 namespace {
 
+constexpr double kSteepRange = 12;  // of the logarithm of marginal utility
+constexpr double kRounding = 2e-15;
+
 void convert_logs(const System& system, Matrix& choices, bool to_levels) {
   for (Index j = 0; j < system.choices; ++j) {
     if (!system.in_logs[j]) continue;
     to_levels ? exponentiate(choices.col(j)) : take_logarithms(choices.col(j));
   }
+}
+
+// For each row of `expected`, the choices of a row of `at` whose own integrand is about as large.
+// The Euler equation nearly holds with them, however many times larger that is than the row's own.
+Matrix most_alike(const CalibratedModel& model, const Decisions& at, const Matrix& expected,
+                  const Context& context) {
+  const Vector own = evaluate(model, model.system->integrands, at, context).col(0);
+  if (!own.allFinite()) return at.choices;
+  std::vector<Index> order(own.size()), rows;
+  std::iota(order.begin(), order.end(), 0);
+  const auto value = [&](Index row) { return own[row]; };
+  std::ranges::sort(order, {}, value);
+  for (const double wanted : expected.col(0)) {
+    rows.push_back(*std::ranges::lower_bound(order.begin(), order.end() - 1, wanted, {}, value));
+  }
+  return at.choices(rows, Eigen::indexing::all);
 }
 
 }  // namespace
@@ -23,7 +45,7 @@ FixedPoint solve_household(const Problem& problem, std::shared_ptr<const Calibra
   const System& system = *model.system;
   const Index knots = problem.basis->size(), regimes = model.shocks.regimes();
   const Index m = system.expectations, rows = knots * regimes;
-  require(inverse && system.endogenous == 1 && model.shocks.gaussian() == 0 &&
+  require(inverse && system.endogenous == 1 && model.shocks.gaussian() == 0 && m > 0 &&
               problem.basis->interpolates() && !system.has_nested_expectations &&
               inverse->system->choices == system.choices && inverse->system->expectations == m,
           "the model is not a household's");
@@ -43,6 +65,9 @@ FixedPoint solve_household(const Problem& problem, std::shared_ptr<const Calibra
   Decisions endogenous{at.states, at.choices, Matrix(rows, m)};
   bool monotone = true;
   const auto step_back = [&](const Matrix& b, Matrix& image) {
+    // Near a natural limit, consumption is a small difference of the budget's large terms.
+    const bool is_steep = fitted.signs.all() && b.maxCoeff() - b.minCoeff() > kSteepRange;
+    const double tolerance = is_steep ? kRounding : points.tolerance();
     Matrix expected = b;
     fitted.from_fit(expected);
     Eigen::Map<Matrix> by_regime(expected.data(), knots * m, regimes);
@@ -52,9 +77,12 @@ FixedPoint solve_household(const Problem& problem, std::shared_ptr<const Calibra
           expected.middleCols(regime * m, m);
     }
     const Matrix before = endogenous.choices;
-    if (!backward.try_refine(endogenous, points.tolerance() / 10, context)) {
-      endogenous.choices = before;
-      return false;
+    if (!backward.try_refine(endogenous, tolerance / 10, context)) {
+      endogenous.choices = most_alike(model, points.at, endogenous.expectations, context);
+      if (!backward.try_refine(endogenous, tolerance / 10, context)) {
+        endogenous.choices = before;
+        return false;
+      }
     }
 
     // Choices are interpolated in levels, in which they and the budget are close to linear.
@@ -83,7 +111,7 @@ FixedPoint solve_household(const Problem& problem, std::shared_ptr<const Calibra
     Decisions limited{at.states(bound, Eigen::indexing::all),
                       at.choices(bound, Eigen::indexing::all),
                       endogenous.expectations(first_rows, Eigen::indexing::all)};
-    if (!forward.try_refine(limited, points.tolerance(), context)) return false;
+    if (!forward.try_refine(limited, tolerance, context)) return false;
     at.choices(bound, Eigen::indexing::all) = limited.choices;
 
     values = evaluate(model, system.integrands, at, context);

@@ -140,14 +140,16 @@ LaneSet Policy::Solver::approach(Block& block, int steps, double tolerance) {
 // by bisection.
 LaneSet Policy::Solver::retry(Block& block, int stage, double tolerance) {
   constexpr int kStepsOfApproach = 12;
+  constexpr double kRoundingAtAJump = 1e-9;  // a steep forecast magnifies a choice's last digit
   if (stage == 2) return approach(block, kStepsOfApproach, tolerance);
   guess(block);
   if (stage == 1) {
     if (!rescue_) rescue_.emplace(*policy_.model_, policy_.forecast_.get());
     rescue_->solve(block);
   }
-  if (stage == 3) bisect(*policy_.model_, *policy_.forecast_, block);
-  return attempt(block, tolerance);
+  if (stage < 3) return attempt(block, tolerance);
+  bisect(*policy_.model_, *policy_.forecast_, block);
+  return attempt(block, std::max(tolerance, kRoundingAtAJump));
 }
 
 void Policy::Solver::arrive(Block& next, double tolerance) {

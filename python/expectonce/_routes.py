@@ -68,7 +68,7 @@ def _solve(request: Request) -> Result:
         model = at_steady_state(request.model, compiled, request.context)
     except SteadyStateError as error:
         if limit is not None:
-            return _as_household(request, at_guess(request.model, compiled))
+            return solve_household(request, at_guess(request.model, compiled))
         if (
             published
             or compiled.needs_steady_state
@@ -79,7 +79,7 @@ def _solve(request: Request) -> Result:
     if limit is not None:
         saving = math.exp(model.reference[0]) if model.program.in_logs[0] else model.reference[0]
         if saving < limit + _AT_THE_LIMIT:
-            return _as_household(request, replace(model, is_steady=False))
+            return solve_household(request, replace(model, is_steady=False))
 
     if published:
         compiled.form(*published.form)  # It says why the method does not apply, if so.
@@ -100,20 +100,6 @@ def _solve(request: Request) -> Result:
     if found is None or compiled.declared.laws:
         return _without_first_order(request, model, None, found)
     return _with_first_order(request, model, found)
-
-
-def _as_household(request: Request, model: CalibratedModel) -> Result:
-    """By endogenous gridpoints; or, where marginal utility soars too steeply, as any model."""
-    try:
-        return solve_household(request, model)
-    except ConvergenceError as failure:
-        own = request.options
-        if own.method == "auto" and own.basis is None and failure.reason != "max_iterations":
-            with contextlib.suppress(ConvergenceError, ModelError):
-                return _without_first_order(
-                    request, at_guess(request.model, request.compiled), failure
-                )
-        raise
 
 
 def _with_first_order(

@@ -112,7 +112,7 @@ def _accuracy_warning(options: Options, chosen: Candidate) -> list[str]:
             "a finer tol."
         ]
     return [
-        f"the mean Euler error is about {chosen.error:.1g}, above accuracy={enough:g}; "
+        f"the mean Euler error is about {chosen.error:.2g}, above accuracy={enough:g}; "
         f"the best basis was {chosen.description}. Ask for less accuracy, or give degree= or "
         "basis= to go further."
     ]

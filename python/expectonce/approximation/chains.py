@@ -115,8 +115,8 @@ def _matching(
             )
         if len(rows) > 1 and len(columns) == chain.values.shape[1] and not decided:
             warn(
-                f"rows {rows.tolist()} of the Markov chain all have {words}; row {rows[0]} is "
-                "taken. Choose one with eo.Row."
+                f"rows {rows.tolist()} of the Markov chain are all nearest to {words}; row "
+                f"{rows[0]} is taken. Choose one with eo.Row."
             )
         found.append(int(home) if decided and fits[int(home)] else chain.nearest(rows, int(home)))
     return np.array(found, dtype=int)[inverse.ravel()]

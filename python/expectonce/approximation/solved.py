@@ -20,6 +20,7 @@ from .region import Region
 
 EXACT = 2e-15  # a tolerance on today's equations that asks for rounding
 GUESS = math.inf  # and one that takes a policy's first guess as it is
+_INSET = 0.05  # of the way from each end of a box to its centre
 _UNKNOWN_PERSISTENCE = 0.99  # slow enough for most models, where no first-order solution tells
 
 
@@ -113,9 +114,11 @@ class SolvedModel:
         """
         shocks, random = self.model.shocks, np.random.default_rng([seed, 1])
         start = self.region.sample(self.model.core.state, paths, 1.0, seed + 1)
-        if self.region.lower is not None:
-            own = start[:, self.region.columns]
-            start[:, self.region.columns] = own.clip(self.region.lower, self.region.upper)
+        if self.region.lower is not None and self.region.upper is not None:
+            # An end may be next to a natural limit, from which a path would not recover.
+            centre, columns = self.region.centre, self.region.columns
+            ends = (end + _INSET * (centre - end) for end in (self.region.lower, self.region.upper))
+            start[:, columns] = start[:, columns].clip(*ends)
         if shocks.regimes > 1:
             self.model.with_regimes(
                 start, random.choice(shocks.regimes, paths, p=shocks.stationary)

@@ -157,10 +157,8 @@ def _from_one_start(
     )
     request.log.start_clock()
     request.progress.stage = f"{len(grid)} asset points"
-    limit, choices = grid[0], None
-    if earlier is None:
-        choices = _first_choices(request, model, grid, limit)
-    is_clear = earlier.is_clear_of_limit if earlier else choices is None
+    limit = grid[0]
+    is_clear = earlier.is_clear_of_limit if earlier else _is_unlivable(request, model, grid)
     if is_clear:
         share = max(_CLEARANCE, _ROUNDING * abs(limit) / (grid[-1] - limit))
         grid = grid + share * (grid[-1] - grid)
@@ -169,8 +167,7 @@ def _from_one_start(
     rows = model.rows([0], knots[:, None])
     states = model.core.for_each_regime(rows)
     if earlier is None:
-        choices = _first_choices(request, model, grid, limit) if is_clear else choices
-        assert choices is not None
+        choices = _first_choices(request, model, states, limit)
     else:
         tables = earlier.at.choices.T.reshape(-1, len(earlier.grid))
         values = [np.interp(grid, earlier.grid, table) for table in tables]
@@ -223,33 +220,43 @@ def _by_endogenous_grid(
     return iterate(given._replace(reason=Reason.NO_PRECONDITIONER.value), precondition=False)
 
 
-def _first_choices(
-    request: Request, model: CalibratedModel, grid: Array, limit: float
-) -> Array | None:
-    """The choices of a household that runs its assets down by a share each period.
-
-    None if the grid begins at the limit, and marginal utility is all but infinite there.
-    """
+def _dissaving(
+    request: Request, model: CalibratedModel, states: Array, limit: float
+) -> tuple[Array, Array]:
+    """The choices and integrands of a household that runs its assets down by a share each period,
+    or else at once. They are not finite where it cannot."""
     saving_given = model.with_program(request.compiled.form(state_form, False).policy)
     policy = _core.Policy(saving_given.core, saving_given.guide(None))
-    knots = np.log(grid) if model.program.in_logs[0] else grid
-    states = model.core.for_each_regime(model.rows([0], knots[:, None]))
+    assets = np.exp(states[:, :1]) if model.program.in_logs[0] else states[:, :1]
     guess = np.tile(model.reference, (len(states), 1))
     for kept in (0.9, 0.0):
-        saved = np.resize(limit + kept * (grid - limit), (len(states), 1))
+        saved = limit + kept * (assets - limit)
         at = policy.refine(_core.Decisions(states, guess, saved), EXACT, request.context)
         integrands = model.core.integrands(at, request.context)
-        failed = ~np.isfinite(np.hstack([at.choices, integrands])).all(1)
-        first, second = (np.abs(integrands[i :: len(grid)]) for i in (0, 1))
-        if not failed.any():
-            return None if grid[0] == limit and (first > _STEEP * second).any() else at.choices
-    if grid[0] == limit:
-        return None
-    state = states[failed.argmax()]
-    raise ConvergenceError(
-        f"the household has no feasible choice at {model.layout.describe(state)}, even if it "
-        "borrows to the limit. Tighten the limit to what the lowest income can service, or less."
-    )
+        if np.isfinite(at.choices).all() and np.isfinite(integrands).all():
+            break
+    return at.choices, integrands
+
+
+def _is_unlivable(request: Request, model: CalibratedModel, grid: Array) -> bool:
+    """Whether marginal utility is all but infinite at the limit, where the grid begins."""
+    knots = np.log(grid[:2]) if model.program.in_logs[0] else grid[:2]
+    states = model.core.for_each_regime(model.rows([0], knots[:, None]))
+    choices, integrands = _dissaving(request, model, states, grid[0])
+    is_gentle = np.abs(integrands[::2]) <= _STEEP * np.abs(integrands[1::2])
+    return not (np.isfinite(choices).all() and np.isfinite(integrands).all() and is_gentle.all())
+
+
+def _first_choices(request: Request, model: CalibratedModel, states: Array, limit: float) -> Array:
+    choices, integrands = _dissaving(request, model, states, limit)
+    failed = ~np.isfinite(np.hstack([choices, integrands])).all(1)
+    if failed.any():
+        state = model.layout.describe(states[failed.argmax()])
+        raise ConvergenceError(
+            f"the household has no feasible choice at {state}, even if it borrows to the limit. "
+            "Tighten the limit to what the lowest income can service, or less."
+        )
+    return choices
 
 
 def piling_warning(savers: Savers, cure: str) -> list[str]:

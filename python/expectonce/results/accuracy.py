@@ -97,9 +97,11 @@ def fresh_sample(solved: SolvedModel, points: int, seed: Any) -> _core.Decisions
     paths = min(points, 128)
     kept, burn_in = -(-points // paths), solved.settling_time
     spacing = min(max(burn_in // kept, 1), 5)
-    if (
-        solved.visited is not None
-    ):  # The paths begin in the ergodic set, and need only be far apart.
+    if solved.slowest_root == 1:
+        # There is no long run: the paths begin all over the bounds, and would soon leave them.
+        paths, kept, burn_in, spacing = -(-points // 4), 4, 0, 1
+    elif solved.visited is not None:
+        # The paths begin in the ergodic set, and need only be far apart.
         burn_in, spacing = burn_in // 4, max(spacing, burn_in // kept)
     solved.model.require_room(burn_in + kept * spacing, paths)
     own_seed = int(generator(seed).integers(1 << 32, 1 << 62))

@@ -143,7 +143,8 @@ class Tabular:
         return f"<p>{heading}</p>{self.table._repr_html_()}"
 
     def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.table!r}"
+        table = self.table
+        return f"{self._heading()}\n{table!r}" if table.rows else self._heading()
 
 
 def value_table(values: Mapping[str, Any], column: str) -> Table:

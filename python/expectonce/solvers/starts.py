@@ -15,6 +15,7 @@ from ..approximation.solved import EXACT, SolvedModel
 from ..compiler.calibrated import CalibratedModel
 from ..compiler.program import Program
 
+_KEPT = 0.9  # of a positive stock, so that something is left to consume in a bad year too
 _TOLERANCE = 1e-9  # on an earlier solution's equations: far below its error as a guess
 
 
@@ -136,6 +137,36 @@ class InProportion(FromReference):
         for column, controls in self.budgets.items():
             for control in (i for i in controls if in_logs[i] and in_logs[column]):
                 choices[:, control] += states[:, column] - at.choices[:, column]
+        return _core.Decisions(states, choices, at.expectations)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HoldingStocks(FromReference):
+    """The choices that about keep each state where it is, as one who lives on the interest does.
+
+    They rise with wealth, which backward iteration from flat choices may never learn.
+    """
+
+    program: Program  # of the equations without expectations, given the next values of `stocks`
+    stocks: list[int]
+
+    def _source(self) -> str:
+        return "constant stocks"
+
+    def decisions(
+        self, model: CalibratedModel, states: Array, context: _core.Context
+    ) -> _core.Decisions:
+        at = super().decisions(model, states, context)
+        if self.earlier:
+            return at
+        given, own = model.with_program(self.program), states[:, self.stocks]
+        in_logs = np.array(model.program.in_logs)[self.stocks]
+        own[:, in_logs] = _KEPT * np.exp(own[:, in_logs])
+        policy = _core.Policy(given.core, given.guide(None))
+        choices = policy.refine(
+            _core.Decisions(states, at.choices, own), _TOLERANCE, context
+        ).choices
+        choices = np.where(np.isnan(choices), at.choices, choices)
         return _core.Decisions(states, choices, at.expectations)
 
 

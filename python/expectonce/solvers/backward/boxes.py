@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,15 +10,12 @@ import numpy as np
 from ..._errors import ConvergenceError, listing
 from ..._report import Reason
 from ...approximation.mesh import Extent, is_closed
-from .first_plans import first_plans, from_last_period
 from .setting import FULL_REACH, Setting
 from .stage import ROUGH, Plan, Stage, attempt, sturdily
 from .survey import Survey, change, exits, extent, survey, transitions
 
 _MOST_MOVES = 14  # each can triple a width
 _QUICK_MOVES, _MOST_DENSE_POINTS = 4, 700  # after so many, the search takes more care
-_MOST_STEPS = 600  # of all the iterations together, after which no new start is tried
-_MOST_SIZES, _LEAST_GROWTH = 9, 0.05  # for shocks that grow to their full size
 _TIGHT = 0.4  # the least share of each of a box's widths that the economy should use
 # A mesh that is on the right box but has not converged gains points, so often and up to so many.
 _MOST_PAUSES, _MORE_POINTS, _MOST_COARSE_POINTS, _GAIN_AT_A_PAUSE = 7, 1.6, 500, 0.2
@@ -45,117 +40,7 @@ class NotStationaryError(ConvergenceError):
     """A solution was found, and it has no ergodic set. Another start would find the same."""
 
 
-class NotUniqueError(ConvergenceError):
-    """A solution was found, and backward iteration leaves it."""
-
-
-def on_its_box(setting: Setting) -> Settled:
-    """On the ergodic set; or, for an economy that has none, on its states' bounds.
-
-    Raises the most telling failure, if every first plan ends in one.
-    """
-    found = _from_any_plan(setting, _following)
-    if isinstance(found, Settled):
-        return found
-    if isinstance(found, NotUniqueError):
-        raise found
-    failure, may_settle = found, not isinstance(found, NotStationaryError)
-    if may_settle and (grown := _with_growing_shocks(setting)):
-        return grown
-    if np.isfinite(setting.declared[setting.endogenous]).all(1).any():
-        found = _from_any_plan(setting, _on_bounds)
-        if isinstance(found, Settled):
-            if may_settle:  # It was the iteration that failed before, not the simulations.
-                with contextlib.suppress(ConvergenceError):
-                    return _unique(setting, _following(setting, found.stage.then(Reason.ONWARD)))
-            return found
-        failure = failure if may_settle and not isinstance(found, NotUniqueError) else found
-    raise failure
-
-
-def _from_any_plan(
-    setting: Setting, settle: Callable[[Setting, Plan], Settled]
-) -> Settled | ConvergenceError:
-    log, failure = setting.request.log, None
-    first = len(log.entries)
-    for plan in first_plans(setting):
-        try:
-            return _as_a_limit(setting, plan, settle)
-        except (NotStationaryError, NotUniqueError) as error:
-            return error
-        except ConvergenceError as error:
-            if setting.is_stopped_by_user(error):
-                raise
-            failure = failure or error
-        if sum(entry.iterations for entry in log.entries[first:]) > _MOST_STEPS:
-            break
-    assert failure is not None
-    return failure
-
-
-def _as_a_limit(
-    setting: Setting, plan: Plan, settle: Callable[[Setting, Plan], Settled]
-) -> Settled:
-    """The solution that ever longer horizons tend to, if the plan's own is in doubt.
-
-    Euler equations have others, such as that of a miser whose wealth grows without end.
-    """
-    last_period = from_last_period(setting, plan)
-    if settle is _on_bounds and last_period:
-        with contextlib.suppress(ConvergenceError):
-            return _unique(setting, settle(setting, last_period))
-    try:
-        return _unique(setting, settle(setting, plan))
-    except (NotStationaryError, NotUniqueError):
-        if settle is not _on_bounds and last_period:
-            with contextlib.suppress(ConvergenceError):
-                return _unique(setting, settle(setting, last_period))
-        raise
-
-
-def _unique(setting: Setting, settled: Settled) -> Settled:
-    roots = settled.stage.unstable_roots
-    if setting.request.compiled.declared.objective:
-        # A planner's value is unique, even if a multiplier overshoots from period to period.
-        roots = roots[np.abs(roots.imag) < roots.real]
-    if roots.size:
-        setting.request.log.remark(settled.stage.candidate.entry, "refused as not unique")
-        raise NotUniqueError(
-            "the equations have a solution, but backward iteration moves away from it, by a factor "
-            f"of {np.abs(roots).max():.4g} each period. So it is one of many, or a present value "
-            "in it is infinite. Check each discount factor and policy rule, and that debts have a "
-            "limit.",
-            "diverged",
-            settled.stage.candidate.fixed_point.history,
-        )
-    return settled
-
-
-def _with_growing_shocks(setting: Setting) -> Settled | None:
-    """Under great risk, today's equations may have roots that mislead a start from guesses."""
-    model = setting.model
-    if setting.tries_one_plan or setting.first_order or not model.shocks.random:
-        return None
-    last, reached, step = None, 0.0, 0.5
-    for _ in range(_MOST_SIZES):
-        size = min(reached + step, 1.0)
-        smaller = replace(model, shocks=model.shocks.scaled(size), home=None)
-        own = setting if size == 1 else replace(setting, model=smaller)
-        first = first_plans(own)[0].then(Reason.SMALLER_SHOCKS)
-        try:
-            last = _following(own, last.stage.then(Reason.LARGER_SHOCKS) if last else first)
-        except ConvergenceError:
-            step = (size - reached) / 2
-            if step < _LEAST_GROWTH or (last is None and step < 0.25):
-                return None
-            continue
-        if size == 1:
-            return _unique(setting, last)
-        reached, step = size, min(step, 0.25)
-    return None
-
-
-def _on_bounds(setting: Setting, plan: Plan) -> Settled:
+def on_bounds(setting: Setting, plan: Plan) -> Settled:
     smoother = plan.mesh.smoother() if setting.is_cubic else None
     stage = sturdily(setting, replace(plan, mesh=smoother or plan.mesh))
     if not isinstance(stage, Stage):
@@ -197,7 +82,7 @@ class _Sighting:
         return self.stage.mesh.columns[int(beyond.argmax())]
 
 
-def _following(setting: Setting, plan: Plan) -> Settled:
+def following_the_economy(setting: Setting, plan: Plan) -> Settled:
     stage = sturdily(setting, replace(plan, may_pause=bool(setting.endogenous)))
     if not isinstance(stage, Stage):
         raise stage
@@ -262,11 +147,11 @@ def _next_plan(setting: Setting, seen: list[_Sighting]) -> Plan | None:
 
     pauses = sum(not each.stage.has_converged for each in seen)
     # Until it has converged, a simulation is no reason to go beyond the user's bounds.
-    on_bounds = np.array_equal(
+    is_on_bounds = np.array_equal(
         stage.mesh.box[: len(setting.endogenous)], setting.declared[setting.endogenous]
     )
-    if not stage.has_converged and (on_bounds or (last.is_inside and last.is_tight)):
-        if pauses > _MOST_PAUSES or not on_bounds:
+    if not stage.has_converged and (is_on_bounds or (last.is_inside and last.is_tight)):
+        if pauses > _MOST_PAUSES or not is_on_bounds:
             return stage.then(Reason.ONWARD)
         # The box is right, so what stalls the iteration may be a bend between two points.
         most = min(_MORE_POINTS * len(stage.mesh.points), _MOST_COARSE_POINTS, setting.most_points)

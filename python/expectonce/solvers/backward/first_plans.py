@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,9 @@ from ..._report import Reason
 from ...approximation.knots import Knots, coarse_axis
 from ...approximation.mesh import Mesh, is_closed
 from ...approximation.sparse_grids import SparseMesh
+from ...compiler.forms import NotApplicable, rule_states, state_form
 from ..local.steady_state import at_guess
-from ..starts import FromLastPeriod
+from ..starts import FromLastPeriod, HoldingStocks, Start
 from .setting import Setting
 from .stage import ROUGH, Plan
 from .survey import covering, extent_of
@@ -30,20 +32,23 @@ def first_plans(setting: Setting) -> list[Plan]:
     if setting.tries_one_plan:
         return [first]
     again = first.then(Reason.AFRESH)
-    others = [replace(again, start=start) for start in (*setting.starts[1:], _last_period(setting))]
+    others = [
+        replace(again, start=start) for start in (*setting.starts[1:], *spending_starts(setting))
+    ]
     wider, narrower = ([replace(again, mesh=m)] * bool(setting.endogenous) for m in meshes[1:])
     return [first, *others[:1], *wider, *others[1:], *narrower]
 
 
-def from_last_period(setting: Setting, plan: Plan) -> Plan | None:
-    """The same plan from there, unless it starts there already."""
-    if isinstance(plan.start, FromLastPeriod):
-        return None
-    return plan.then(Reason.AFRESH, start=_last_period(setting))
-
-
-def _last_period(setting: Setting) -> FromLastPeriod:
-    return FromLastPeriod(at_guess(setting.request.model, setting.request.compiled).reference)
+def spending_starts(setting: Setting) -> list[Start]:
+    """Those that run wealth down, and so lead to the limit of ever longer horizons."""
+    compiled = setting.request.compiled
+    guesses = at_guess(setting.request.model, compiled).reference
+    starts: list[Start] = [FromLastPeriod(guesses)]
+    if setting.endogenous and not setting.has_laws:
+        with contextlib.suppress(NotApplicable):
+            program, stocks = compiled.form(state_form, False).policy, compiled.form(rule_states)
+            starts += [HoldingStocks(guesses, program=program, stocks=stocks)]
+    return starts
 
 
 def mesh_over(setting: Setting, states: Array) -> Mesh:

@@ -99,10 +99,11 @@ def refined(setting: Setting, settled: Settled) -> tuple[Candidate, list[str]]:
     assert best is not None
     warnings = list(settled.warnings)
     if best_doubt > max(_UNSETTLED, _FROM_THE_MESH * accuracy):
+        cure = "Leave the basis to the solve, or use" if setting.request.options.basis else "Use"
+        narrower = " or narrower bounds=" * bool(np.isfinite(setting.declared).any())
         warnings.append(
             f"the answer has not settled: expectations may be off by {best_doubt:.0%}, to judge by "
-            "how they moved when points were last added. Give the states narrower bounds=, or use "
-            "fewer of them."
+            f"how they moved when points were last added. {cure} fewer states{narrower}."
         )
     return best, warnings
 

@@ -18,9 +18,10 @@ from ..candidate import Candidate, place
 from ..measure import is_accurate
 from ..search.automatic import solve_automatically
 from ..starts import FromReference
-from .boxes import Settled, on_its_box, with_far_states
+from .boxes import Settled, with_far_states
 from .first_plans import mesh_over
 from .refinement import measured, refined, with_enough_nodes
+from .restarts import on_its_box
 from .setting import FULL_REACH, Setting
 from .stage import carry_out, iterate
 from .survey import extent
@@ -52,7 +53,10 @@ def solve_backward(setting: Setting) -> tuple[Candidate, list[str]]:
             f"the best attempt, on {candidate.description}, has a mean Euler error of "
             f"{candidate.error:.1g}: its simulations reach states where no choice solves the "
             "equations, or where it is poor. Check that the worst run of shocks leaves a feasible "
-            "choice, or try smaller shocks"
+            "choice"
+            + ", and that each constraint's inequalities point the right way"
+            * bool(setting.model.layout.constraints)
+            + "; or try smaller shocks"
             + ", or leave the basis to the solve" * setting.has_given_basis
             + ".",
             "diverged",

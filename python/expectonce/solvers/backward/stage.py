@@ -30,7 +30,6 @@ _STEPS_IF_NEAR = 20
 _PATIENCE = 15  # steps without a new least residual
 _SPECTRUM_STEPS = 30
 _RANGES_SHOWN = 2  # in the report
-_ROOT_MARGIN = 1e-4  # beyond one, for a root that is found to rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,15 +110,14 @@ class Stage:
                 self.signs != 0, self.signs * np.exp(values * np.abs(self.signs)), values
             )
 
-    @property
-    def unstable_roots(self) -> NDArray[np.complex128]:
-        """Those of one period's backward map that are surely outside the unit circle."""
+    def roots_beyond(self, radius: float) -> NDArray[np.complex128]:
+        """Those of one period's backward map that are surely outside this circle."""
         matrix = self.result.hessenberg
         if not matrix.size or not np.isfinite(matrix).all():
             return np.zeros(0, complex)
         roots, vectors = np.linalg.eig(matrix[:-1])
         doubt = 30 * np.abs(matrix[-1, -1] * vectors[-1])
-        return np.asarray(roots[np.abs(roots) > 1 + _ROOT_MARGIN + doubt], complex)
+        return np.asarray(roots[np.abs(roots) > radius + doubt], complex)
 
 
 def carry_out(setting: Setting, plan: Plan) -> Stage:

@@ -96,9 +96,8 @@ def survey(setting: Setting, stage: Stage, earlier: Survey | None, *, patient: b
     approach = None
     if model.is_steady and model.shocks.random and spacing >= _SLOW_SPACING:
         start = _first_states(setting, None, random)
-        approach = _simulate(
-            setting, stage, start, min(spacing // 8, _SLOW_SPACING), _KEPT // 4, random, fence
-        )
+        apart = min(spacing // 8, _SLOW_SPACING)
+        approach = _simulate(setting, stage, start, apart, _KEPT // 4, random, fence)
     request.log.amend(stage.candidate.entry)
     return Survey(
         at,
