@@ -127,13 +127,13 @@ def test_a_model_that_is_no_household_is_refused():
         eo.equilibrium(eo.Economy(m, price="r", bracket=(0, 1), clearing=a == 0))
 
 
-def unemployed(low, limit=0.0):
+def unemployed(low, limit=0.0, **state):
     m = eo.Model("household")
     r = m.parameters(r=0.03)
     demand = (0.36 / (r + 0.08)) ** (1 / 0.64)
     w = m.parameters(w=0.64 * demand**0.36)
     e = m.exogenous("e", eo.MarkovChain([low, 1.05], [[0.5, 0.5], [0.025, 0.975]]))
-    a, c = m.state("a", guess=5.0), m.control("c", positive=True)
+    a, c = m.state("a", guess=5.0, **state), m.control("c", positive=True)
     m.maximize(eo.crra(c, 2), discount=0.96)
     m.equation(c + a.next == (1 + r) * a + w * e)
     m.equation(a.next >= -limit * w * low / r)
@@ -144,6 +144,10 @@ def unemployed(low, limit=0.0):
 def test_a_household_may_have_no_income_and_no_credit(low):
     # By endogenous gridpoints in NumPy, on 600 points.
     assert eo.equilibrium(unemployed(low)).prices["r"] == pytest.approx(0.03557, abs=1e-4)
+
+
+def test_the_population_is_solved_up_to_the_bound_on_its_assets():
+    assert eo.equilibrium(unemployed(0.5, bounds=(0, 900))).grid[-1] >= 900
 
 
 def test_the_natural_limit_is_the_limit_of_tighter_ones_and_a_looser_one_is_refused():

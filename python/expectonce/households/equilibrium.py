@@ -30,6 +30,7 @@ from .savers import (
     first_top,
     piling_warning,
     solve_on_grid,
+    up_to_bound,
 )
 
 _COARSE, _MEDIUM = 60, 160  # asset points on which the price is first located
@@ -155,6 +156,7 @@ class _Auction:
             self.top = float(
                 self.savers.grid[min(max((richer > _MASS_LEFT_OUT).sum(), 20) + 2, _COARSE - 1)]
             )
+            self.top = up_to_bound(self.request, self.top)
         step = _SLOPE_STEP * (high - low) * (1 if price < (low + high) / 2 else -1)
         value = self.excess(price)
         slope = (self.excess(price + step) - value) / step

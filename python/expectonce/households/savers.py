@@ -120,9 +120,13 @@ def first_top(request: Request, guess: CalibratedModel) -> float:
         guess.program.in_logs, np.exp(guess.reference.clip(None, 50)), guess.reference
     )
     limit = borrowing_limit(request)
-    top = limit + 50 * float(max(np.abs(levels).max(), abs(limit), 1e-3))
+    return up_to_bound(request, limit + 50 * float(max(np.abs(levels).max(), abs(limit), 1e-3)))
+
+
+def up_to_bound(request: Request, top: float) -> float:
+    """``top``, or the upper bound of assets if the model declares a higher one."""
     asked = float(request.state_bounds[0, 1])
-    asked = float(np.exp(asked)) if guess.program.in_logs[0] else asked
+    asked = float(np.exp(asked)) if request.compiled.program.in_logs[0] else asked
     return max(top, asked) if np.isfinite(asked) else top
 
 

@@ -13,12 +13,13 @@ from ..._report import Reason
 from .boxes import NotStationaryError, Settled, following_the_economy, on_bounds
 from .first_plans import first_plans, spending_starts
 from .setting import Setting
-from .stage import Plan
+from .stage import Plan, Stage, attempt
 
 _MOST_STEPS = 600  # of all the iterations together, after which no new start is tried
 _MOST_SIZES, _LEAST_GROWTH = 9, 0.05  # for shocks that grow to their full size
 # Roots of the backward map, which are found to rounding.
 _UNSTABLE, _NEUTRAL = 1 + 1e-4, 1 - 3e-4
+_SAME_ROOT, _MOST_POINTS_TO_CONFIRM = 0.2, 2500  # of its excess over one, on a denser mesh
 
 
 class NotUniqueError(ConvergenceError):
@@ -97,22 +98,40 @@ def _as_a_limit(
 
 
 def _unique(setting: Setting, settled: Settled) -> Settled:
+    stage, is_transient = settled.stage, settled.survey.is_transient
     # A miser's consumption may be scaled at will, which is a root of one.
-    roots = settled.stage.roots_beyond(_NEUTRAL if settled.survey.is_transient else _UNSTABLE)
-    if setting.request.compiled.declared.objective:
-        # A planner's value is unique, even if a multiplier overshoots from period to period.
-        roots = roots[np.abs(roots.imag) < roots.real]
-    if roots.size:
+    root = _largest_root(setting, stage, _NEUTRAL if is_transient else _UNSTABLE)
+    if root and (is_transient or _is_the_models_own(setting, stage, root)):
         setting.request.log.remark(settled.stage.candidate.entry, "refused as not unique")
         raise NotUniqueError(
             "the equations have a solution, but backward iteration moves away from it, by a factor "
-            f"of {np.abs(roots).max():.4g} each period. So it is one of many, or a present value "
+            f"of {root:.4g} each period. So it is one of many, or a present value "
             "in it is infinite. Check each discount factor and policy rule, and that debts have a "
             "limit.",
             "diverged",
             settled.stage.candidate.fixed_point.history,
         )
     return settled
+
+
+def _largest_root(setting: Setting, stage: Stage, radius: float) -> float:
+    """The modulus of the largest beyond this radius, or zero."""
+    roots = stage.roots_beyond(radius)
+    if setting.request.compiled.declared.objective:
+        # A planner's value is unique, even if a multiplier overshoots from period to period.
+        roots = roots[np.abs(roots.imag) < roots.real]
+    return float(np.abs(roots).max(initial=0.0))
+
+
+def _is_the_models_own(setting: Setting, stage: Stage, root: float) -> bool:
+    """Extrapolation from a coarse mesh's corner makes roots too, but they change with the mesh."""
+    mesh = stage.mesh.denser(min(_MOST_POINTS_TO_CONFIRM, setting.most_points))
+    if mesh is stage.mesh:
+        return True
+    other = attempt(setting, stage.then(Reason.LARGER_BASIS, mesh=mesh))
+    if not isinstance(other, Stage):
+        return True
+    return abs(_largest_root(setting, other, _UNSTABLE) - root) < _SAME_ROOT * (root - 1)
 
 
 def _with_growing_shocks(setting: Setting) -> Settled | None:
