@@ -8,19 +8,96 @@
 
 namespace expectonce {
 
-std::shared_ptr<Polynomial> hermite_basis(const Region& region, int degree) {
+namespace {
+
+std::shared_ptr<Polynomial> in_coordinates(const Region& region, Matrix map,
+                                           const Indices& widths) {
+  return std::make_shared<Polynomial>(
+      Family::hermite, graded_terms(widths),
+      Coordinates{region.columns, std::vector<bool>(region.columns.size()), region.centre,
+                  std::move(map)});
+}
+
+}  // namespace
+
+// By Cholesky's factorisation of the correlations, with the widest direction that is left as each
+// pivot. The states that are left at the end follow from the others.
+Frame frame_of(const Region& region) {
+  constexpr double kFlat = 1e-4;  // a regression cannot tell the slope across so thin a region
   const Index n = length(region.columns);
-  require(has_shape(region.covariance, n, n), "the region's arrays do not agree in shape");
-  return std::make_shared<Polynomial>(Family::hermite, complete_terms(n, degree),
-                                      Coordinates{region.columns, std::vector<bool>(n),
-                                                  region.centre, whitening(region.covariance)});
+  require(has_shape(region.covariance, n, n) && region.centre.size() == n &&
+              (region.units.size() == 0 || region.units.size() == n),
+          "the region's arrays do not agree in shape");
+  if (region.units.size() == 0) return {whitening(region.covariance), cholesky(region.covariance)};
+  require(region.covariance.allFinite() && (region.units.array() > 0).all(),
+          "a region needs a finite covariance and positive units");
+  const Vector scales = region.covariance.diagonal().cwiseMax(0).cwiseSqrt().cwiseMax(
+      kLeastDeviation * region.units);
+  const Vector inverse = scales.cwiseInverse();
+  Matrix left = inverse.asDiagonal() * region.covariance * inverse.asDiagonal();
+  Matrix axes = Matrix::Zero(n, n);
+  std::vector<bool> is_pivot(n);
+  Index rank = 0;
+  for (Index i; rank < n && left.diagonal().maxCoeff(&i) > kFlat * kFlat; ++rank) {
+    axes.col(rank) = left.col(i) / std::sqrt(left(i, i));
+    add_product(left, axes.col(rank), transposed(axes.col(rank)), -1);
+    is_pivot[i] = true;
+  }
+  for (Index i = 0, next = rank; i < n; ++i) {
+    if (!is_pivot[i]) axes(i, next++) = 1;
+  }
+  return {solve_linear(axes, inverse.asDiagonal()), scales.asDiagonal() * axes.leftCols(rank)};
+}
+
+std::shared_ptr<Polynomial> hermite_basis(const Region& region, int degree) {
+  require(degree >= 0 && degree <= 200, "a polynomial has a degree from 0 to 200");
+  Frame frame = frame_of(region);
+  return in_coordinates(region, std::move(frame.map),
+                        Indices(degree, static_cast<int>(frame.loading.cols())));
+}
+
+std::shared_ptr<Polynomial> graded_basis(const Region& region, const Matrix& turn,
+                                         const Indices& widths) {
+  Frame frame = frame_of(region);
+  const Index rank = frame.loading.cols();
+  require(has_shape(turn, rank, rank) && !widths.empty() && widths[0] == rank,
+          "the grades do not match the region");
+  frame.map.topRows(rank) = product(turn, frame.map.topRows(rank));
+  return in_coordinates(region, std::move(frame.map), widths);
+}
+
+std::vector<Matrix> gradient_moments(const Polynomial& hermite, const Matrix& coefficients) {
+  require(hermite.family() == Family::hermite && coefficients.rows() == hermite.size(),
+          "the coefficients do not match a Hermite basis");
+  const TermSet& terms = hermite.terms();
+  const Index n = hermite.dimensions();
+  // The gradient's coefficient on a term comes from that term times each variable.
+  struct Source {
+    int term, variable, power;
+  };
+  std::vector<std::vector<Source>> sources(terms.size());
+  for (int t = 0; t < hermite.size(); ++t) {
+    for (Index p = 0; p < length(terms[t]); ++p)
+      sources[terms.lowered(t, p)].push_back({t, terms[t][p].variable, terms[t][p].power});
+  }
+  std::vector<Matrix> moments(hermite.degree(), Matrix::Zero(n, n));
+  for (int t = 0; t < terms.size(); ++t) {
+    if (sources[t].empty()) continue;
+    Matrix slopes = Matrix::Zero(coefficients.cols(), n);
+    for (const auto [term, variable, power] : sources[t])
+      slopes.col(variable) = power * coefficients.row(term);
+    double mean_square = 1;
+    for (const Factor& factor : terms[t]) mean_square *= std::tgamma(factor.power + 1);
+    moments[total_degree(terms[t])] += mean_square * transposed_product(slopes, slopes);
+  }
+  return moments;
 }
 
 Matrix sample_region(const Region& region, const Vector& reference, Index count, double width,
                      std::uint64_t seed) {
-  const Index n = length(region.columns), pairs = (n + 1) / 2, states = reference.size();
-  require(count > 0 && region.centre.size() == n && has_shape(region.covariance, n, n),
-          "the region's arrays do not agree in shape");
+  const Matrix loading = frame_of(region).loading;
+  const Index n = loading.cols(), pairs = (n + 1) / 2, states = reference.size();
+  require(count > 0, "a sample needs a point");
   for (int c : region.columns) require(c >= 0 && c < states, "no such column of the state");
   std::mt19937_64 random(seed);
   // In few dimensions, Roberts' additive sequence covers the cube more evenly than chance does.
@@ -49,7 +126,7 @@ Matrix sample_region(const Region& region, const Vector& reference, Index count,
   Matrix points = Matrix::Zero(count, states + 1);
   points.leftCols(states).rowwise() = reference.transpose();
   const Matrix spread =
-      width * product(normals.leftCols(n), transposed(cholesky(region.covariance)));
+      width * product(normals.leftCols(n), transposed(loading));
   points(Eigen::indexing::all, region.columns) = spread.rowwise() + region.centre.transpose();
   return points;
 }

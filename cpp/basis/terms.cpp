@@ -1,5 +1,7 @@
 #include "terms.hpp"
 
+#include <algorithm>
+
 namespace expectonce {
 namespace {
 constexpr Index kMostTerms = 2'000'000;
@@ -13,9 +15,16 @@ int total_degree(const Term& term) {
 
 std::vector<Term> complete_terms(Index variables, int degree) {
   require(degree >= 0 && degree <= 200, "a polynomial has a degree from 0 to 200");
+  return graded_terms(Indices(degree, static_cast<int>(variables)));
+}
+
+std::vector<Term> graded_terms(const Indices& widths) {
+  require(std::is_sorted(widths.rbegin(), widths.rend()), "a higher degree has more variables");
   std::vector<Term> terms(1);
-  for (Index parent = 0; parent < length(terms) && total_degree(terms[parent]) < degree; ++parent) {
+  for (Index parent = 0; parent < length(terms) && total_degree(terms[parent]) < length(widths);
+       ++parent) {
     const Term base = terms[parent];
+    const int variables = widths[total_degree(base)];
     for (int variable = base.empty() ? 0 : base.back().variable; variable < variables; ++variable) {
       require(length(terms) < kMostTerms, "the polynomial has too many terms");
       Term& term = terms.emplace_back(base);

@@ -20,6 +20,9 @@ int total_degree(const Term& term);
 
 // Every term up to `degree`: by degree, then in the order 1, x, y, xx, xy, yy, ...
 std::vector<Term> complete_terms(Index variables, int degree);
+// The same, with the terms of degree d in the first `widths[d - 1]` variables. None may be wider
+// than the one before.
+std::vector<Term> graded_terms(const Indices& widths);
 
 // The given terms, followed by any others that divide one of them.
 class TermSet {

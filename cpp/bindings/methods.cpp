@@ -39,7 +39,9 @@ void bind_iteration(py::module_& module) {
       .def_property_readonly("history", [](const FixedPoint& p) { return p.course.history; })
       .def_readonly("forecast", &FixedPoint::forecast)
       .def_readonly("at_points", &FixedPoint::at_points)
-      .def_readonly("misfit", &FixedPoint::misfit);
+      .def_readonly("misfit", &FixedPoint::misfit)
+      .def_readonly("coefficients", &FixedPoint::coefficients)
+      .def_readonly("weights", &FixedPoint::weights);
 }
 
 void bind_engine(py::module_& module) {
@@ -54,15 +56,17 @@ void bind_engine(py::module_& module) {
         return hermite_preconditioner(model, first_order, basis);
       },
       "model"_a, "first_order"_a, "basis"_a);
+  bind_class<HeldTerms>(module, "HeldTerms").def_readonly("basis", &HeldTerms::basis);
+  module.def("held_terms", held_terms, "model"_a, "first_order"_a, "second_order"_a, "fitted"_a, Unlocked());
   module.def(
       "solve_by_engine",
       [](const Problem& problem, std::optional<Preconditioner> preconditioner, bool logarithmic,
-         double misfit_share, const Trust& trust, const Context& context) {
-        return solve_by_engine(problem, {preconditioner, logarithmic, misfit_share, trust},
+         double misfit_share, const Trust& trust, std::optional<HeldTerms> held, bool projected, double share_to_lose, const Context& context) {
+        return solve_by_engine(problem, {preconditioner, logarithmic, misfit_share, trust, held, projected, share_to_lose},
                                context);
       },
       "problem"_a, py::kw_only(), "preconditioner"_a = py::none(), "logarithmic"_a,
-      "misfit_share"_a = 0.0, "trust"_a = Trust(), "context"_a, Unlocked());
+      "misfit_share"_a = 0.0, "trust"_a = Trust(), "held"_a = py::none(), "projected"_a = false, "share_to_lose"_a = 0.0, "context"_a, Unlocked());
 }
 
 void bind_backward(py::module_& module) {

@@ -111,9 +111,15 @@ void bind_bases(py::module_& module) {
           "values"_a);
 
   bind_class<Region>(module, "Region")
-      .def(py::init<Indices, Vector, Matrix>(), "columns"_a, "centre"_a, "covariance"_a)
+      .def(py::init<Indices, Vector, Matrix, Vector>(), "columns"_a, "centre"_a, "covariance"_a, "units"_a = Vector())
+      .def_readonly("units", &Region::units)
       .def_readonly("centre", &Region::centre)
       .def_readonly("covariance", &Region::covariance);
+  module.attr("least_deviation") = kLeastDeviation;
+  bind_class<Frame>(module, "Frame").def_readonly("map", &Frame::map).def_readonly("loading", &Frame::loading);
+  module.def("frame_of", frame_of, "region"_a);
+  module.def("graded_basis", graded_basis, "region"_a, "turn"_a, "widths"_a, Unlocked());
+  module.def("gradient_moments", gradient_moments, "basis"_a, "coefficients"_a, Unlocked());
   module.def("hermite_basis", hermite_basis, "region"_a, "degree"_a, Unlocked());
   module.def("sample_region", sample_region, "region"_a, "reference"_a, py::kw_only(), "count"_a,
              "width"_a, "seed"_a, Unlocked());

@@ -1,13 +1,24 @@
-// The ergodic set that the first-order solution implies.
+// The ergodic set that a local solution implies.
 #pragma once
 
 #include "../basis/region.hpp"
-#include "first_order.hpp"
+#include "second_order.hpp"
 
 namespace expectonce {
 
-// Its ergodic distribution, thickened so that it has a volume even where no shock reaches.
+// The first-order ergodic distribution, thickened so that it has a volume even where no shock
+// reaches. That makes no moving state's variance grow by more than `most_growth` times itself.
 Region ergodic_region(const CalibratedModel& model, const FirstOrder& first_order,
-                      const Indices& columns);
+                      const Indices& columns, double most_growth = kInfinity);
+
+// Where the shocks do take the economy, to second order if that is given, and a margin within that.
+// It is flat where they do not.
+struct Occupied {
+  Region region;
+  Matrix margin;  // the part of its covariance that is not the economy's own
+};
+Occupied occupied_region(const CalibratedModel& model, const FirstOrder& first_order,
+                         const SecondOrder* second_order, const Indices& columns,
+                         const Context& context);
 
 }  // namespace expectonce

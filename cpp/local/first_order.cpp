@@ -74,6 +74,12 @@ Matrix generic_slope(const CalibratedModel& model) {
 
 }  // namespace
 
+Matrix integrand_response(const CalibratedModel& model, const FirstOrder& first_order) {
+  const Slopes& q = model.integrand_slopes;
+  return q.state + product(q.choice, first_order.choice) +
+         product(q.expectation, first_order.expectation);
+}
+
 std::optional<FirstOrder> find_first_order(const CalibratedModel& model, const Matrix* guess,
                                            const Context& context) {
   const System& system = *model.system;

@@ -18,6 +18,9 @@ struct FirstOrder {
   Matrix noise = {};     // the covariance of the state's innovations
 };
 
+// The response of the integrands to the state.
+Matrix integrand_response(const CalibratedModel& model, const FirstOrder& first_order);
+
 // The unique stable solution, by structure-preserving doubling. Empty if that finds none: then
 // Blanchard and Kahn's conditions fail, or `slope`, a guess at the solution's, is needed.
 std::optional<FirstOrder> find_first_order(const CalibratedModel& model, const Matrix* slope,

@@ -2,14 +2,65 @@
 
 #include <cmath>
 
+#include "projection.hpp"
+
 namespace expectonce {
+namespace {
+
+// From the fitted integrands to the forecast.
+class Expectation {
+ public:
+  Expectation(const Problem& problem, const EngineOptions& options, const Context& context)
+      : held_(options.held),
+        map_(*problem.model, held_ ? *held_->basis : *problem.basis, problem.integration, context) {
+    if (options.projected && !problem.integration.precomputed) projection_.emplace(problem, context);
+  }
+
+  Approximation operator()(const Approximation& fitted) {
+    return projection_ ? with_held((*projection_)(map_(fitted))) : map_(with_held(fitted));
+  }
+
+ private:
+  Approximation with_held(Approximation a) const {
+    if (!held_) return a;
+    Matrix all = held_->in_levels;
+    for (Index j = 0; a.logarithmic && j < all.cols(); ++j) {
+      if (a.signs[j % a.signs.size()] != 0) all.col(j) = held_->in_logs.col(j);
+    }
+    all.topRows(a.coefficients.rows()) += a.coefficients;
+    a.coefficients = std::move(all);
+    a.basis = held_->basis;
+    return a;
+  }
+
+  const std::optional<HeldTerms>& held_;
+  ExpectationMap map_;
+  std::optional<Projection> projection_;
+};
+
+// A point with no value takes the fit's own, and so has no weight at a fixed point. False if there
+// are too many.
+bool fill_in(Matrix& values, const FittingPoints& points, const Approximation& fitted,
+             double most_share, const Context& context) {
+  if (points.lost.empty() && std::isfinite(values.sum())) return true;
+  for (int row : points.lost) values(row, 0) = kNaN;
+  Indices rows;
+  for (int row = 0; row < values.rows(); ++row) {
+    if (!values.row(row).allFinite()) rows.push_back(row);
+  }
+  values(rows, Eigen::indexing::all) = fitted.basis->values(
+      points.at.states(rows, Eigen::indexing::all), fitted.coefficients, values.cols(), context);
+  return static_cast<double>(rows.size()) <= most_share * static_cast<double>(values.rows());
+}
+
+}  // namespace
 
 FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
                            const Context& context) {
   FittingPoints points(problem, context);
   const CalibratedModel& model = *problem.model;
   const Tape& integrands = model.system->integrands;
-  const ExpectationMap expect(model, *problem.basis, problem.integration, context);
+  Expectation expect(problem, options, context);
 
   Matrix values = evaluate(model, integrands, points.at, context);
   // Where the first guess is not feasible, its expectations stand in for the integrands.
@@ -46,12 +97,14 @@ FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
   }
   importance = importance.replicate(model.shocks.regimes(), 1).eval();
 
+  const double share_to_lose = values.cols() > 0 ? options.share_to_lose : 0;
   double misfit = 0, felt_misfit = 0;
   const auto map = [&](const Matrix& b, Matrix& image) {
     forecast->approximation = expect(fitted);
-    if (!points.update(policy, points.tolerance())) return false;
+    if (!points.update(policy, points.tolerance(), share_to_lose)) return false;
     values = evaluate(model, integrands, points.at, context);
     fitted.to_fit(values);
+    if (!fill_in(values, points, fitted, share_to_lose, context)) return false;
     Fitter::Fit fit = points.fit(values, b);
     const Vector shares = fit.misfit.cwiseQuotient(units) / static_cast<double>(units.size());
     misfit = shares.sum();
@@ -66,7 +119,9 @@ FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
   const Course course = points.iterate(fitted.coefficients, map, [&](double residual) {
     return Verdict{residual, std::min(options.misfit_share * misfit, 1e-5)};
   });
-  return {course, expect(fitted), std::move(points.at), felt_misfit};
+  for (int row : points.lost) points.at.choices.row(row).setConstant(kNaN);
+  return {course,      expect(fitted),     std::move(points.at),
+ felt_misfit, fitted.coefficients, importance.cwiseQuotient(units)};
 }
 
 Index default_points(Index terms) {

@@ -1,6 +1,7 @@
 // The default engine: time iteration on the fitted integrands, preconditioned and accelerated.
 #pragma once
 
+#include "held_terms.hpp"
 #include "preconditioner.hpp"
 #include "problem.hpp"
 
@@ -13,6 +14,10 @@ struct EngineOptions {
   // iteration can remove.
   double misfit_share = 0;
   Trust trust = {};
+  std::optional<HeldTerms> held = {};  // if given, the forecast is on their basis
+  bool projected = false;              // whether an expectation by quadrature is a `Projection`
+  // So many of the points may have no solution. They lose their weight, and end with NaN choices.
+  double share_to_lose = 0;
 };
 
 // The problem's start needs expectations as well as choices.

@@ -14,7 +14,7 @@ struct Preconditioner {
   std::function<Function(const Vector& units)> in_units;
 };
 
-// From the first-order solution, for a `hermite_basis`.
+// From the first-order solution, for a `hermite_basis` or a `graded_basis`.
 Preconditioner hermite_preconditioner(std::shared_ptr<const CalibratedModel> model,
                                       FirstOrder first_order,
                                       std::shared_ptr<const Polynomial> basis);

@@ -1,5 +1,6 @@
 #include "problem.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace expectonce {
@@ -15,6 +16,15 @@ Matrix for_each_regime(const CalibratedModel& model, const Matrix& points) {
     states.col(n).segment(regime * count, count).setConstant(static_cast<double>(regime));
   }
   return states;
+}
+
+Matrix by_regime(const Matrix& values, Index regimes) {
+  const Index points = values.rows() / regimes, functions = values.cols();
+  Matrix table(points, regimes * functions);
+  for (Index regime = 0; regime < regimes; ++regime) {
+    table.middleCols(regime * functions, functions) = values.middleRows(regime * points, points);
+  }
+  return table;
 }
 
 Vector common_signs(const Matrix& values) {
@@ -77,15 +87,59 @@ bool FittingPoints::simulate(const Policy& policy, double tolerance) {
   return solved;
 }
 
-bool FittingPoints::update(const Policy& policy, double tolerance) {
+// Newton's method alone is tried on all rows, and every means only on those that newly fail.
+bool FittingPoints::solve_most(const Policy& policy, double tolerance, Index most_lost) {
+  constexpr int kMostFailures = 3;  // in a row, after which a point is given up
+  const auto solve = [&](const Indices& rows, bool thoroughly) {
+    const auto all = Eigen::indexing::all;
+    Decisions some{at.states(rows, all), at.choices(rows, all), {}};
+    some = thoroughly ? policy(std::move(some.states), tolerance, context_)
+                      : policy.try_newton(std::move(some), tolerance, context_);
+    at.choices(rows, all) = some.choices;
+    at.expectations(rows, all) = some.expectations;
+  };
+  const auto rows_with = [&](auto holds) {
+    Indices rows;
+    for (int row = 0; row < at.states.rows(); ++row) {
+      if (holds(row)) rows.push_back(row);
+    }
+    return rows;
+  };
+  const auto is_lost = [&](int row) {
+    return failures_[row] >= kMostFailures || std::isnan(at.choices(row, 0));
+  };
+  failures_.resize(at.states.rows());
+  if (lost.empty()) {
+    at = policy.try_newton(std::move(at), tolerance, context_);
+  } else {
+    solve(rows_with([&](int row) { return failures_[row] < kMostFailures; }), false);
+  }
+  const Indices fresh = rows_with([&](int row) { return is_lost(row) && failures_[row] == 0; });
+  // Where a sample of them is beyond help, so are the rest.
+  const auto middle = fresh.begin() + std::min<Index>(length(fresh), kLanes);
+  const Indices sample(fresh.begin(), middle), rest(middle, fresh.end());
+  if (!sample.empty()) solve(sample, true);
+  if (!rest.empty() && 2 * std::ranges::count_if(sample, is_lost) < kLanes) solve(rest, true);
+
+  Indices now = rows_with(is_lost);
+  if (length(now) > most_lost) return false;
+  for (int row = 0; row < length(failures_); ++row) failures_[row] = is_lost(row) ? failures_[row] + 1 : 0;
+  lost = std::move(now);
+  return true;
+}
+
+bool FittingPoints::update(const Policy& policy, double tolerance, double share_to_lose) {
   const Matrix before = at.choices;
-  const bool solved =
-      problem_.stretches ? simulate(policy, tolerance) : policy.try_refine(at, tolerance, context_);
+  const auto most_lost = static_cast<Index>(share_to_lose * static_cast<double>(before.rows()));
+  const bool solved = problem_.stretches ? simulate(policy, tolerance)
+                      : most_lost > 0    ? solve_most(policy, tolerance, most_lost)
+                                         : policy.try_refine(at, tolerance, context_);
   if (!solved) {
     // The failed rows stay NaN for the report, unless there is a good point to go back to.
     if (updated_) at.choices = before;
     return false;
   }
+  for (int row : lost) at.choices.row(row) = before.row(row);
   const System& system = *policy.model().system;
   Vector changes(before.cols());
   for (Index j = 0; j < changes.size(); ++j) {
@@ -104,24 +158,17 @@ bool FittingPoints::update(const Policy& policy, double tolerance) {
 
 void FittingPoints::move_to(const Matrix& states) { fitter_->set_points(states); }
 
-Matrix FittingPoints::by_regime(const Matrix& values) const {
-  const Index regimes = values.rows() / points_, functions = values.cols();
-  require(values.rows() == at.states.rows(), "the values do not match the points");
-  Matrix table(points_, regimes * functions);
-  for (Index regime = 0; regime < regimes; ++regime) {
-    table.middleCols(regime * functions, functions) = values.middleRows(regime * points_, points_);
-  }
-  return table;
-}
-
 Fitter::Fit FittingPoints::fit(const Matrix& values, const Matrix& start) {
-  return fitter_->fit(values.rows() == points_ ? values : by_regime(values), start);
+  require(values.rows() == at.states.rows(), "the values do not match the points");
+  if (values.rows() == points_) return fitter_->fit(values, start);
+  return fitter_->fit(by_regime(values, values.rows() / points_), start);
 }
 
 Matrix FittingPoints::fit(const Matrix& values) {
   units = values.colwise().norm() / std::sqrt(static_cast<double>(values.rows()));
   units = (units.array() > 0).select(units, 1.0);
-  return fitter_->first_fit(by_regime(values));
+  require(values.rows() == at.states.rows(), "the values do not match the points");
+  return fitter_->first_fit(by_regime(values, values.rows() / points_));
 }
 
 double FittingPoints::tolerance() const {

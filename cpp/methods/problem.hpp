@@ -32,10 +32,16 @@ struct FixedPoint {
   Approximation forecast;  // what the policy's equations take in place of their expectations
   Decisions at_points;
   double misfit = 0;  // about what the regression's error adds to the unit-free residuals
+  // The engine's alone: the fitted integrands, and each one's effect on those residuals.
+  Matrix coefficients = {};
+  Vector weights = {};
 };
 
 // The points repeated for each state of the chain.
 Matrix for_each_regime(const CalibratedModel& model, const Matrix& points);
+
+// From a row for each of those, to a row for each point with a group of columns for each state.
+Matrix by_regime(const Matrix& values, Index regimes);
 
 // The sign of each column that has one throughout; zero for the others.
 Vector common_signs(const Matrix& values);
@@ -49,8 +55,11 @@ class FittingPoints {
 
   Decisions at;
 
-  // Solves the policy at the points, or along the path. False if that failed somewhere.
-  bool update(const Policy& policy, double tolerance);
+  // Solves the policy at the points, or along the path. False if that failed at more than this
+  // share of them.
+  bool update(const Policy& policy, double tolerance, double share_to_lose = 0);
+  // The rows at which it did fail in the last good update. They keep their earlier choices.
+  Indices lost;
 
   // `values` has one row for each of `at`. The coefficients have their columns for each state of
   // the chain. Without `start`, the fit is made from nothing.
@@ -73,12 +82,13 @@ class FittingPoints {
 
  private:
   bool simulate(const Policy& policy, double tolerance);
-  Matrix by_regime(const Matrix& values) const;
+  bool solve_most(const Policy& policy, double tolerance, Index most_lost);
 
   const Problem& problem_;
   const Context& context_;
   Index points_;
   std::unique_ptr<Fitter> fitter_;
+  Indices failures_;  // of each row, in a row
   double change_ = kInfinity;  // the choices' mean relative change in the last update
   double residual_ = 1e-4;
   bool bounded_ = false;  // whether a bound held the path back in it

@@ -8,6 +8,12 @@
 
 namespace expectonce {
 
+// States with the choices and expectations there, one row each. A row whose equations could not
+// be solved has NaN choices.
+struct Decisions {
+  Matrix states, choices, expectations;
+};
+
 // The derivatives of some functions at the point of reference.
 struct Slopes {
   Matrix state, choice, expectation;

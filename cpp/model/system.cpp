@@ -40,14 +40,16 @@ std::vector<bool> used_nodes(const Graph& graph, const Indices& outputs) {
   return used;
 }
 
-bool has_kink(const Graph& graph, const Indices& outputs) {
-  const auto used = used_nodes(graph, outputs), varies = varying_nodes(graph, Op::state);
+std::vector<bool> kinked_nodes(const Graph& graph) {
+  const auto varies = varying_nodes(graph, Op::state);
+  std::vector<bool> kinked(graph.size());
   for (int i = 0; i < graph.size(); ++i) {
     const Op op = graph[i].op;
-    const bool kink = op == Op::maximum || op == Op::minimum || op == Op::abs || op == Op::less;
-    if (kink && used[i] && varies[i]) return true;
+    kinked[i] =
+        varies[i] && (op == Op::maximum || op == Op::minimum || op == Op::abs || op == Op::less);
+    for (int n = 0; n < arity(op); ++n) kinked[i] = kinked[i] || kinked[graph[i].argument(n)];
   }
-  return false;
+  return kinked;
 }
 
 System::Differentiated differentiated(Graph& graph, Indices outputs, const Indices& functions,
@@ -147,9 +149,11 @@ System::Ahead compile_ahead(const Program& program, const Indices& integrands,
 
 struct System::Source {
   Graph graph;
-  Indices rows, scales, bases;
-  std::once_flag compiled;
+  Indices functions, rows, scales, bases;
+  std::mutex growing;  // the graph
+  std::once_flag has_rescue, has_quadratic;
   Rescue rescue;
+  Quadratic quadratic;
 };
 
 System::System(const Program& program)
@@ -190,7 +194,9 @@ System::System(const Program& program)
     for (const auto& law : program.laws) moves.push_back(in_dynamic[law.node]);
     moves = joined(moves, std::exchange(q, {}));
   }
-  has_kinks = has_kink(dynamic, joined(joined(f, q), moves));
+  const auto kinks = kinked_nodes(dynamic);
+  for (int node : f) kinked.push_back(kinks[node]);
+  for (int node : joined(joined(f, q), moves)) has_kinks |= kinks[node];
 
   Indices &bases = source_->bases, exponents;
   find_powers(dynamic, has_laws() ? f : q, bases, exponents);
@@ -202,7 +208,8 @@ System::System(const Program& program)
   residuals = Tape(dynamic, scaled);
   integrands = Tape(dynamic, q);
   quantities = Tape(dynamic, renumbered(program.quantities, in_dynamic));
-  linear = differentiated(dynamic, {}, joined(f, q), Op::state);
+  source_->functions = joined(f, q);
+  linear = differentiated(dynamic, {}, source_->functions, Op::state);
 
   for (const Partial& partial : linear.partials) {
     has_nested_expectations |= partial.output >= choices && partial.kind == Op::given;
@@ -249,12 +256,25 @@ System::System(const Program& program)
 
 const System::Rescue& System::rescue() const {
   Source& s = *source_;
-  std::call_once(s.compiled, [&] {
+  std::call_once(s.has_rescue, [&] {
+    const std::lock_guard lock(s.growing);
     s.rescue.rows =
         differentiated(s.graph, joined(joined(s.rows, s.scales), s.bases), s.rows, Op::choice);
     s.rescue.bases = differentiated(s.graph, s.bases, s.bases, Op::choice);
   });
   return s.rescue;
+}
+
+const System::Quadratic& System::quadratic() const {
+  Source& s = *source_;
+  std::call_once(s.has_quadratic, [&] {
+    const std::lock_guard lock(s.growing);
+    s.quadratic.slopes = differentiate(s.graph, s.functions, Op::state, false);
+    Indices nodes;
+    for (const Partial& partial : s.quadratic.slopes) nodes.push_back(partial.node);
+    s.quadratic.curvature = differentiated(s.graph, {}, nodes, Op::state);
+  });
+  return s.quadratic;
 }
 
 }  // namespace expectonce

@@ -70,9 +70,15 @@ struct System {
     Differentiated bases;  // of `powers`, by the choices
   };
 
+  struct Quadratic {
+    std::vector<Partial> slopes;  // of F and q by everything
+    Differentiated curvature;     // of those by everything
+  };
+
   Index endogenous, states, choices, parameters, expectations = 0;
   std::vector<bool> in_logs;
   std::vector<bool> constant_slopes;  // which equations are linear in the choices
+  std::vector<bool> kinked;           // and which have branches
   bool has_kinks = false;
   bool has_nested_expectations = false;  // whether an integrand holds an expectation
 
@@ -101,6 +107,7 @@ struct System {
   Block block() const { return {states, choices, expectations}; }
   // Compiled when first asked for.
   const Rescue& rescue() const;
+  const Quadratic& quadratic() const;
 
  private:
   struct Source;

@@ -8,12 +8,6 @@
 
 namespace expectonce {
 
-// States with the choices and expectations there, one row each. A row whose equations could not
-// be solved has NaN choices.
-struct Decisions {
-  Matrix states, choices, expectations;
-};
-
 // For the difference by which a forecast's slope is taken at these values of a choice.
 inline Lane step_for_slope(const Lane& choice) { return 1e-7 * choice.abs().max(0.1); }
 

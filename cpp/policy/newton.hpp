@@ -7,6 +7,8 @@
 
 namespace expectonce {
 
+inline constexpr int kMostNewtonSteps = 60;
+
 // A forecast at a block's choices, and its slopes by those that it depends on.
 class MovingForecast {
  public:
@@ -41,7 +43,7 @@ class NewtonSolver {
 
   // Improves the block's choices until the unit-free residuals are under `tolerance`, or at
   // rounding. Returns the lanes in which that failed.
-  LaneSet solve(Block& block, double tolerance, int most_steps = 60);
+  LaneSet solve(Block& block, double tolerance, int most_steps = kMostNewtonSteps);
 
   // How a solution moves if the forecast rises by one in expectation j: the choices and then the
   // expectations, in group j of the result's columns.

@@ -5,6 +5,9 @@
 namespace expectonce {
 namespace {
 
+// A block waits for its slowest lane, so one that has no solution must not be tried for long.
+constexpr int kStepsIfNear = 10;
+
 const CalibratedModel& checked(const std::shared_ptr<const CalibratedModel>& model,
                                const Forecast* forecast, const Guide& guide) {
   require(model != nullptr, "a policy needs a model");
@@ -111,10 +114,10 @@ void Policy::Solver::follow(Block& block, const Lanes& before) {
   add_response(policy_.response_transposed_, block.count, block.choice);
 }
 
-LaneSet Policy::Solver::attempt(Block& block, double tolerance) {
+LaneSet Policy::Solver::attempt(Block& block, double tolerance, int most_steps) {
   if (chord_ && chord_->solve(block, tolerance)) return {};
   if (!newton_) newton_.emplace(*policy_.model_, policy_.forecast_.get(), policy_.guide_.slope);
-  return newton_->solve(block, tolerance);
+  return newton_->solve(block, tolerance, most_steps);
 }
 
 // Walks from the point of reference to the block's states, each solution starting the next.
@@ -127,7 +130,7 @@ LaneSet Policy::Solver::approach(Block& block, int steps, double tolerance) {
   for (int step = 0; step < steps; ++step) {
     block.state.leftCols(n) = target.leftCols(n) - gaps * (1 - static_cast<double>(step) / steps);
     const Lanes before = block.choice;
-    const LaneSet failed = attempt(block, 1e-4);
+    const LaneSet failed = attempt(block, 1e-4, kStepsIfNear);
     for (int lane = 0; lane < block.count; ++lane) {
       if (failed[lane]) block.choice.row(lane) = before.row(lane);
     }
@@ -173,7 +176,7 @@ bool Policy::Solver::solve(Block& block, double tolerance, bool retrying) {
     return true;
   }
   if (tolerance == kGuess) return true;
-  LaneSet failed = attempt(block, tolerance);
+  LaneSet failed = attempt(block, tolerance, retrying ? kMostNewtonSteps : 2 * kStepsIfNear);
   for (int lane = 0; failed.any() && lane < block.count; ++lane) {
     if (block.state.row(lane).allFinite()) continue;
     block.choice.row(lane).setConstant(kNaN);

@@ -59,7 +59,7 @@ class Policy {
 
    private:
     LaneSet retry(Block& block, int stage, double tolerance);
-    LaneSet attempt(Block& block, double tolerance);
+    LaneSet attempt(Block& block, double tolerance, int most_steps = kMostNewtonSteps);
     LaneSet approach(Block& block, int steps, double tolerance);
     void add_response(const Matrix& transposed, int count, Lanes& to);
 

@@ -8,12 +8,13 @@ namespace expectonce {
 namespace {
 
 // `adjoint` times the derivative of `y` by its argument at `position`.
-Value pull_back(Value y, int position, Value adjoint) {
+Value pull_back(Value y, int position, Value adjoint, bool guarded) {
   const Node node = (*y.graph)[y.node];
   const Value a{y.graph, node.a}, b{y.graph, node.b};
   const bool first = position == 0;
   // Masks keep a NaN in the branch not taken out of the derivative of the branch taken.
   const auto branch = [&](Value second) { return mask(first ? 1.0 - second : second, adjoint); };
+  const auto guard = [&](Value part) { return guarded ? mask(adjoint, part) : part; };
   switch (node.op) {
     case Op::add:
       return adjoint;
@@ -26,7 +27,7 @@ Value pull_back(Value y, int position, Value adjoint) {
     case Op::divide:
       return first ? adjoint / b : -(adjoint * (y / b));
     case Op::power:
-      return mask(adjoint, adjoint * (first ? mask(b, b * pow(a, b - 1.0)) : y * log(a)));
+      return guard(adjoint * (first ? mask(b, b * pow(a, b - 1.0)) : y * log(a)));
     case Op::maximum:
       return branch(less(a, b));
     case Op::minimum:
@@ -42,7 +43,7 @@ Value pull_back(Value y, int position, Value adjoint) {
     case Op::log:
       return adjoint / a;
     case Op::sqrt:
-      return mask(adjoint, adjoint / (y + y));
+      return guard(adjoint / (y + y));
     case Op::abs:
       return adjoint * (1.0 - 2.0 * less(a, 0.0));
     case Op::sin:
@@ -69,7 +70,7 @@ bool passes_derivative(Op op, int position) {
 
 }  // namespace
 
-std::vector<Partial> differentiate(Graph& graph, const Indices& outputs, Op first_kind) {
+std::vector<Partial> differentiate(Graph& graph, const Indices& outputs, Op first_kind, bool guarded) {
   std::vector<bool> varies(graph.size());
   for (int i = 0; i < graph.size(); ++i) {
     const Node& node = graph[i];
@@ -92,7 +93,7 @@ std::vector<Partial> differentiate(Graph& graph, const Indices& outputs, Op firs
       for (int position = 0; position < arity(node.op); ++position) {
         const int argument = node.argument(position);
         if (!varies[argument] || !passes_derivative(node.op, position)) continue;
-        const Value part = pull_back({&graph, index}, position, adjoint);
+        const Value part = pull_back({&graph, index}, position, adjoint, guarded);
         const auto [entry, added] = adjoints.try_emplace(argument, part);
         if (!added) entry->second = entry->second + part;
       }

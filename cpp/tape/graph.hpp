@@ -81,6 +81,9 @@ struct Partial {
 };
 
 // Adds to `graph` the derivatives of `outputs` by the inputs of kind `first_kind` to `given`.
-std::vector<Partial> differentiate(Graph& graph, const Indices& outputs, Op first_kind);
+// If `guarded`, an infinite slope times a zero factor is zero; the result is then right, but its own
+// derivative is not.
+std::vector<Partial> differentiate(Graph& graph, const Indices& outputs, Op first_kind,
+ bool guarded = true);
 
 }  // namespace expectonce

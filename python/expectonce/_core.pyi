@@ -104,8 +104,20 @@ class SparseGrid(Basis):
 class Region:
     centre: _Array
     covariance: _Array
-    def __init__(self, columns: Sequence[int], centre: _Array, covariance: _Array) -> None: ...
+    units: _Array
+    def __init__(
+        self, columns: Sequence[int], centre: _Array, covariance: _Array, units: _Array = ...
+    ) -> None: ...
 
+class Frame:
+    map: _Array
+    loading: _Array
+
+least_deviation: float
+
+def frame_of(region: Region) -> Frame: ...
+def graded_basis(region: Region, turn: _Array, widths: Sequence[int]) -> Polynomial: ...
+def gradient_moments(basis: Polynomial, coefficients: _Array) -> list[_Array]: ...
 def hermite_basis(region: Region, degree: int) -> Polynomial: ...
 def sample_region(
     region: Region, reference: _Array, *, count: int, width: float, seed: int
@@ -198,8 +210,32 @@ def find_first_order(
     model: CalibratedModel, *, slope: _Array | None, context: Context
 ) -> FirstOrder | None: ...
 def ergodic_region(
-    model: CalibratedModel, first_order: FirstOrder, columns: Sequence[int]
+    model: CalibratedModel, first_order: FirstOrder, columns: Sequence[int], most_growth: float = ...
 ) -> Region: ...
+def integrand_response(model: CalibratedModel, first_order: FirstOrder) -> _Array: ...
+
+class SecondOrder:
+    choice: _Array
+    integrand: _Array
+    choice_shift: _Array
+
+class Occupied:
+    region: Region
+    margin: _Array
+
+def find_second_order(
+    model: CalibratedModel, first_order: FirstOrder, context: Context
+) -> SecondOrder | None: ...
+def to_second_order(
+    model: CalibratedModel, second_order: SecondOrder, linear: Decisions, context: Context
+) -> Decisions: ...
+def occupied_region(
+    model: CalibratedModel,
+    first_order: FirstOrder,
+    second_order: SecondOrder | None,
+    columns: Sequence[int],
+    context: Context,
+) -> Occupied: ...
 
 # Forecasts and policies.
 
@@ -331,9 +367,20 @@ class FixedPoint:
     forecast: Approximation
     at_points: Decisions
     misfit: float
+    coefficients: _Array
+    weights: _Array
 
 class Preconditioner: ...
 
+class HeldTerms:
+    basis: Polynomial
+
+def held_terms(
+    model: CalibratedModel,
+    first_order: FirstOrder,
+    second_order: SecondOrder | None,
+    fitted: Polynomial,
+) -> HeldTerms: ...
 def default_points(terms: int) -> int: ...
 def default_width(dimensions: int) -> float: ...
 def hermite_preconditioner(
@@ -346,6 +393,9 @@ def solve_by_engine(
     logarithmic: bool,
     misfit_share: float = 0.0,
     trust: Trust = ...,
+    held: HeldTerms | None = None,
+    projected: bool = False,
+    share_to_lose: float = 0.0,
     context: Context,
 ) -> FixedPoint: ...
 

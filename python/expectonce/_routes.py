@@ -26,9 +26,9 @@ from .solvers.diagnoses import advice_on_budgets, refuse_a_binding_bound
 from .solvers.local.first_order import (
     IndeterminateError,
     find_first_order,
-    local_domain,
     local_solution,
 )
+from .solvers.local.second_order import occupied_domain
 from .solvers.local.steady_state import at_guess, at_steady_state
 from .solvers.published.driver import solve_as_published
 from .solvers.published.methods import PUBLISHED
@@ -105,8 +105,8 @@ def _solve(request: Request) -> Result:
 def _with_first_order(
     request: Request, model: CalibratedModel, first_order: _core.FirstOrder
 ) -> Result:
-    options, domain = request.options, local_domain(request, model, first_order)
-    start = FromFirstOrder(first_order, earlier=request.initial)
+    options, domain = request.options, occupied_domain(request, model, first_order)
+    start = FromFirstOrder(first_order, second_order=domain.second_order, earlier=request.initial)
 
     def by_polynomials() -> Result:
         aim = replace(request, options=options.content_with(setting.accuracy))

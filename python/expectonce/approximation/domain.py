@@ -62,6 +62,9 @@ class Domain:
     # How far from the centre points may lie, in standard deviations beyond the typical distance.
     limit: float = math.inf
     declared: Array | None = None  # the bounds of each endogenous state, which a box must cover
+    # For a region that follows the economy, and so may be flat:
+    margin: Array | None = None  # the part of its covariance that is not the economy's own
+    second_order: _core.SecondOrder | None = None
 
     @cached_property
     def model(self) -> CalibratedModel:
@@ -77,7 +80,7 @@ class Domain:
 
     @property
     def dimensions(self) -> int:
-        return len(self.region.columns)
+        return self.region.rank
 
     @property
     def radius(self) -> float:
@@ -87,6 +90,10 @@ class Domain:
         """The domain of these simulated states."""
         own, first = states[:, self.columns], self.first_region.deviations
         covariance = np.atleast_2d(np.cov(own.T))
+        if self.margin is not None:
+            covariance = covariance + self.margin * self.shock_scale**2
+            region = replace(self.region, centre=own.mean(0), covariance=covariance)
+            return replace(self, region=region, sample=region.projected(own))
         variances = np.diag(covariance)
         still = variances < (_STILL_IN_FIRST_REGION * first) ** 2
         covariance = covariance + np.diag(np.where(still, first**2, _THICKNESS**2 * variances))
@@ -94,10 +101,12 @@ class Domain:
 
     def with_shock_scale(self, scale: float) -> Domain:
         """The spread grows with the shocks, and the precautionary shift with their square."""
-        region, riskless, growth = self.region, self.first_region.centre, scale / self.shock_scale
+        region, growth = self.region, scale / self.shock_scale
+        riskless = self.full_model.core.state[self.columns]
         centre = riskless + (region.centre - riskless) * growth**2
         sample = None if self.sample is None else centre + growth * (self.sample - region.centre)
-        grown = Region(self.columns, centre, region.covariance * growth**2)
+        grown = replace(region, centre=centre, covariance=region.covariance * growth**2)
+        sample = None if sample is None else grown.projected(sample)
         return replace(self, region=grown, sample=sample, shock_scale=scale)
 
     def describe(self, rows: Array | None, *, at_knots: bool = False) -> str:
@@ -142,9 +151,9 @@ class Domain:
         random, centre = np.random.default_rng(self.seed), self.region.centre
         picks = self.sample[np.resize(random.permutation(len(self.sample)), count)]
         stretch = 1 + 2 * (width - 1) * random.random((count, 1))
-        blur = np.where(self.sample_moves, _BLUR, 1.0)
+        blur = _BLUR if self.margin is not None else np.where(self.sample_moves, _BLUR, 1.0)
         points = centre + stretch * (picks - centre) + blur * (rows[:, self.columns] - centre)
-        return self._within_limit(self.rows(points.clip(*self.walls)))
+        return self._within_limit(self.rows(self.region.projected(points.clip(*self.walls))))
 
     def _within_limit(self, rows: Array) -> Array:
         if math.isfinite(self.limit):

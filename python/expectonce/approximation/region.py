@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ _DEVIATIONS_IN_BOX = 5  # so that a box's normal law has nearly all its mass ins
 # A state is far outside beyond this share of a box's width, or this many deviations in one state.
 # Together, states may stray farther, since the region is thin where they move as one.
 _BEYOND_A_BOX, _DEVIATIONS_ALONE, _DEVIATIONS_TOGETHER = 1 / 3, 8, 20
+_THICKNESS = 0.05  # of each deviation, that a flat region is given for this purpose
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Region:
     covariance: Array
     lower: Array | None = None
     upper: Array | None = None
+    # With each column's natural size, the region may be flat where the economy never goes.
+    units: Array | None = None
 
     @staticmethod
     def box(columns: list[int], lower: Array, upper: Array) -> Region:
@@ -35,19 +38,42 @@ class Region:
 
     @cached_property
     def core(self) -> _core.Region:
-        return _core.Region(self.columns, self.centre, self.covariance)
+        units = np.zeros(0) if self.units is None else self.units
+        return _core.Region(self.columns, self.centre, self.covariance, units)
+
+    @cached_property
+    def frame(self) -> _core.Frame:
+        return _core.frame_of(self.core)
+
+    @cached_property
+    def rank(self) -> int:
+        """The number of directions in which it has a width."""
+        return len(self.columns) if self.units is None else int(self.frame.loading.shape[1])
+
+    @property
+    def is_flat(self) -> bool:
+        return self.rank < len(self.columns)
 
     @cached_property
     def deviations(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))
+        """Never zero."""
+        least = 0.0 if self.units is None else _core.least_deviation * self.units
+        return np.sqrt(np.maximum(np.diag(self.covariance), least**2))
 
     @cached_property
     def whitening(self) -> Array:
         """Takes rows of deviations from the centre to uncorrelated ones of unit variance."""
-        return _core.whitening(self.covariance).T
+        return self.frame.map[: self.rank].T
+
+    def projected(self, points: Array) -> Array:
+        """The points, in its columns, moved onto it if it is flat."""
+        if not self.is_flat:
+            return points
+        along = _core.product(points - self.centre, self.whitening)
+        return self.centre + _core.product(along, self.frame.loading.T)
 
     def distance(self, states: Array) -> Array:
-        """Mahalanobis's distance of each state from the centre."""
+        """Mahalanobis's distance of each state from the centre, along the region."""
         gaps = _core.product(states[:, self.columns] - self.centre, self.whitening)
         distance: Array = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
         return distance
@@ -67,10 +93,18 @@ class Region:
                 margin if in_logs is None else np.where(in_logs[self.columns], in_levels, margin)
             )
             return ((own < self.lower - margin) | (own > self.upper + above)).any(1)
+        if self.units is not None:
+            return self._with_volume.far_outside(states)
         alone = (np.abs(own - self.centre) > _DEVIATIONS_ALONE * self.deviations).any(1)
         return alone | (self.distance(states) > math.sqrt(len(self.columns)) + _DEVIATIONS_TOGETHER)
 
+    @cached_property
+    def _with_volume(self) -> Region:
+        assert self.units is not None
+        more = np.maximum(_THICKNESS * self.deviations, _core.least_deviation * self.units)
+        return replace(self, covariance=self.covariance + np.diag(more**2), units=None)
+
     def trust(self, reference: Array, radius: float) -> _core.Trust:
-        centre, whitening = reference.copy(), np.zeros((len(reference), len(self.columns)))
+        centre, whitening = reference.copy(), np.zeros((len(reference), self.rank))
         centre[self.columns], whitening[self.columns] = self.centre, self.whitening
         return _core.Trust(centre=centre, whitening=whitening, radius=radius)

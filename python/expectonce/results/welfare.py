@@ -137,6 +137,9 @@ def _basis_and_points(solved: SolvedModel, region: Region) -> tuple[_core.Basis,
 def _region_for(solved: SolvedModel, reward: Reward) -> Region:
     """The solution's region, or one over every state if the reward depends on one outside it."""
     model, region, context = solved.model, solved.region, new_context()
+    if region.is_flat:  # No regression on it would tell the value's slopes across it.
+        covariance = region.covariance + _local_region(solved, region.columns, 1.0).covariance
+        region = Region(region.columns, region.centre, covariance / 2)
     count = model.program.endogenous + len(model.shocks.mean)
     inside = (
         solved.forecast.basis.core.columns
@@ -165,8 +168,15 @@ def _region_for(solved: SolvedModel, reward: Reward) -> Region:
             "along simulate(paths=...), or give the model a control for its value: "
             "v == reward + beta * eo.E(v.next)."
         )
+    growth = math.inf if solved.region.units is None else 1.0
+    return _local_region(solved, list(range(count)), growth)
+
+
+def _local_region(solved: SolvedModel, columns: list[int], most_growth: float) -> Region:
+    assert solved.first_order is not None
     # A saved first-order solution lacks the covariance of the innovations.
-    whole = _core.find_first_order(model.core, slope=solved.first_order.slope, context=context)
+    core, slope = solved.model.core, solved.first_order.slope
+    whole = _core.find_first_order(core, slope=slope, context=new_context())
     assert whole is not None
-    wider = _core.ergodic_region(model.core, whole, range(count))
-    return Region(list(range(count)), wider.centre, wider.covariance)
+    found = _core.ergodic_region(core, whole, columns, most_growth)
+    return Region(columns, found.centre, found.covariance)

@@ -15,6 +15,7 @@ from .._report import Entry, Outcome, Reason, Summary
 from ..approximation.basis import (
     Approximation,
     BasisChoice,
+    PlacedBasis,
     Placement,
     by_regime,
     choice_approximation,
@@ -42,6 +43,8 @@ class Candidate:
     error: float | None = None  # the mean Euler error, once it is measured
     escapes: bool = False  # whether a simulation reached states with no solution
     trimmed: bool = False  # whether it converged only once the tails were left out
+    has_lost_points: bool = False  # whether some of its points have no solution
+    fitted: PlacedBasis | None = None  # of the fixed point's coefficients
 
 
 class Circumstances(NamedTuple):
@@ -127,7 +130,7 @@ def _first_guess(given: Circumstances, choices: Array) -> Approximation | None:
     placement, count = given.placement, choices.shape[1]
     if given.first_order and placement.basis.degree is not None:
         return None
-    table = by_regime(choices, len(placement.rows))
+    table = by_regime(np.where(np.isnan(choices), np.nanmedian(choices, 0), choices), len(placement.rows))
     own = placement.basis.first_guess(table)
     return choice_approximation(*own, count) if own else plane_through(placement, table, count)
 

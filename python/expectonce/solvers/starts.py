@@ -50,9 +50,10 @@ class FromFirstOrder(Start):
 
     first_order: _core.FirstOrder
     program: Program | None = None  # that was linearised, if not the model's own
+    second_order: _core.SecondOrder | None = None  # it stands in for an earlier solution
 
     def _source(self) -> str:
-        return "first order"
+        return "second order" if self.second_order else "first order"
 
     def decisions(
         self, model: CalibratedModel, states: Array, context: _core.Context
@@ -65,7 +66,9 @@ class FromFirstOrder(Start):
             )
         earlier = self.earlier
         if earlier is None or earlier.first_order is None:
-            return at
+            if self.second_order is None:
+                return at
+            return _core.to_second_order(model.core, self.second_order, at, context)
         require_same_variables(earlier.model, model)
         moved, core = states.copy(), earlier.model.core
         moved[:, :-1] += core.state - model.core.state

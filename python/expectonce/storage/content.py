@@ -132,7 +132,7 @@ _FIRST_ORDER = _Keys(
     choice="choice", expectation="expectation", slope="slope", transition="transition"
 )
 _REGION = _Keys(
-    columns="columns", centre="centre", covariance="covariance", lower="lower", upper="upper"
+    columns="columns", centre="centre", covariance="covariance", lower="lower", upper="upper", units="units"
 )
 _APPROXIMATION = _Keys(coefficients="coefficients", signs="signs", logarithmic="logarithmic")
 _QUADRATURE = _Keys(nodes="nodes", weights="weights")
@@ -205,7 +205,7 @@ def _read_solved(content: Content) -> SolvedModel:
     solved = SolvedModel(
         model=model,
         first_order=None if linear is None else _core.FirstOrder(**_FIRST_ORDER.read(linear)),
-        region=Region(**_REGION.read(content["region"])),
+        region=Region(**_REGION.read({"units": None} | content["region"])),
         forecast=_read_approximation(content["forecast"]),
         policy_model=None if ruled is None else model.with_program(_read_program(ruled)),
         first_guess=_read_approximation(content["table"]),

@@ -57,9 +57,13 @@ def local_domain(request: Request, model: CalibratedModel, first_order: _core.Fi
     region = Region(columns, spread.centre, spread.covariance)
     pilot = _core.Policy(model.core, first_order=first_order)
     domain = Domain(model, region, region, options.seed, request.context, options.grid, pilot)
-    if not columns or not np.isfinite(request.state_bounds).any():
+    return with_bounds(request, domain, first_order)
+
+
+def with_bounds(request: Request, domain: Domain, first_order: _core.FirstOrder) -> Domain:
+    if not domain.columns or not np.isfinite(request.state_bounds).any():
         return domain
-    linear = SolvedModel(model, first_order, region)
+    linear, options = SolvedModel(domain.model, first_order, domain.region), request.options
     visited = linear.ergodic(_SAMPLE, 0, 1, options.seed, request.context)
     domain = domain.over(with_transitions(request, linear, visited).states)
     return replace(domain, declared=request.state_bounds)

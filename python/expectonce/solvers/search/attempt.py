@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from ... import _core
 from ..._errors import ConvergenceError, ModelError
 from ...approximation.basis import Placement
 from ...approximation.domain import TooFewPointsError
 from ...approximation.integration import Precomputed, accurate_rule
+from ...approximation.polynomials import PlacedPolynomial
 from ...approximation.regression import NonlinearLeastSquares, core_regression
 from ..candidate import Candidate, Circumstances, conclude, place
 from ..request import Request
@@ -29,6 +33,7 @@ _PRECONDITIONED = _Limits(80, 12, _core.default_misfit_share)
 _BARE = _Limits(1000, 30, _core.default_misfit_share / 30)
 _ITERATIONS_BY_OWN_ACCELERATION = 100_000  # the user's choice may be a plain, slow iteration
 _ROUNDING = 1e-14  # a regression's tolerance; its misfit stops it first, unless it is exact
+_SHARE_TO_LOSE = 0.05  # of the points, which may have no solution
 
 # A fit is trusted a little beyond its farthest point: by this factor and these deviations.
 _TRUST_FACTOR, _TRUST_DEVIATIONS = 1.1, 0.5
@@ -72,13 +77,19 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
     preconditioner = None
     if plan.first_order and plan.is_preconditioned:
         preconditioner = placement.basis.preconditioner(model.core, plan.first_order)
-    rough = _is_rough(plan)
+    rough, held = _is_rough(plan), None
+    if placement.region.is_flat and plan.first_order:
+        assert isinstance(fitted := placement.basis.core, _core.Polynomial)
+        held = _core.held_terms(model.core, plan.first_order, domain.second_order, fitted)
     fixed_point = _core.solve_by_engine(
         problem,
         preconditioner=preconditioner,
         logarithmic=plan.logarithmic,
         misfit_share=0.0 if plan.options.tol else limits.misfit_share,
         trust=_trust(plan, placement) if rough else _core.Trust(),
+        held=held,
+        projected=plan.options.integration is None and plan.options.regression is None,
+        share_to_lose=0.0 if domain.grid else _SHARE_TO_LOSE,
         context=request.context,
     )
 
@@ -91,12 +102,17 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         )
     if plan.logarithmic:
         placement = placement.in_logs()
-    where = domain.describe(placement.rows)
+    where, fitted_basis = domain.describe(placement.rows), placement.basis
+    if held:
+        placement = placement._replace(basis=PlacedPolynomial(held.basis))
     given = Circumstances(
         model, plan.first_order, placement, plan.reason.value, where, plan.start.label()
     )
     subject = f"the iteration at {plan.basis.label()}"
-    return conclude(request, given, fixed_point, subject=subject, degree=degree)
+    candidate = conclude(request, given, fixed_point, subject=subject, degree=degree)
+    if lost := float(np.isnan(fixed_point.at_points.choices[:, 0]).mean()):
+        request.log.remark(candidate.entry, f"{100 * lost:.2g}% of its points have no solution")
+    return replace(candidate, fitted=fitted_basis, has_lost_points=lost > 0)
 
 
 def _is_rough(plan: Plan) -> bool:
@@ -119,7 +135,7 @@ def _integration(plan: Plan) -> _core.Integration:
         logarithmic=plan.logarithmic
     ):
         return _core.Integration(
-            precomputed=False, rule=accurate_rule(shocks.root.shape[1], quick=True)
+            precomputed=False, rule=accurate_rule(shocks.root.shape[1], quick=plan.options.regression is not None)
         )
     return plan.options.core_integration(shocks, Precomputed())
 

@@ -36,7 +36,7 @@ def _given_degree(request: Request, plan: Plan) -> Attempt:
     if refinement.misfit(done) > refinement.CURVED_MISFIT and plan.basis.degree != 1:
         done = _or_in_logs(request, done, refinement.in_logs(done))
     suspect = refinement.misfit(done) > _SUSPECT_MISFIT or plan.domain.grid or plan.options.tol
-    return measured(request, done) if suspect else done
+    return measured(request, done) if suspect or done.candidate.has_lost_points else done
 
 
 def _to_accuracy(request: Request, plan: Plan) -> Attempt:

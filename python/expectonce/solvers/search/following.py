@@ -48,12 +48,14 @@ def may_have_moved(attempt: Attempt) -> bool:
 def _stays_put(attempt: Attempt) -> bool:
     """By the first-order law of motion, from the mean push that the points' choices add to it."""
     plan, fixed_point = attempt.plan, attempt.candidate.fixed_point
-    if not plan.first_order or fixed_point.misfit > _MISFIT_TO_PREDICT:
+    is_rough = fixed_point.misfit > _MISFIT_TO_PREDICT or attempt.candidate.has_lost_points
+    if not plan.first_order or is_rough:
         return False
     model, region, at = plan.domain.model, plan.domain.region, fixed_point.at_points
     own = [column for column in region.columns if column < model.program.endogenous]
-    law, steady, count = plan.first_order.transition[own], model.core.state, len(at.states)
+    law, steady, count = plan.first_order.transition[own], model.core.state.copy(), len(at.states)
     chosen, state = at.choices.sum(0)[own] / count, at.states.sum(0)[:-1] / count
+    steady[own] = region.centre[: len(own)]
     push = chosen - steady[own] - law @ (state - steady)
     shift = _core.solve_linear(np.eye(len(own)) - law[:, own], push)[:, 0]
     return bool((np.abs(shift) < _PREDICTED_SHIFT * region.deviations[: len(own)]).all())
