@@ -85,15 +85,20 @@ Region ergodic_region(const CalibratedModel& model, const FirstOrder& first_orde
 Occupied occupied_region(const CalibratedModel& model, const FirstOrder& first_order,
                          const SecondOrder* second_order, const Indices& columns,
                          const Context& context) {
-  // Second order overstates what risk does to a slow state, so this many deviations are the most
-  // that it may shift one; and the most by which it may widen one that first order moves.
+  // Second order overstates what risk does to a slow state, so the shift that a state inherits
+  // is held to so many deviations. And these shares of its variance are the most that second order
+  // may add, and then a margin.
   constexpr double kMostShift = 1.5, kMostWidening = 1.0, kMostGrowth = 0.2;
+  // A square has long tails, so its variance is taken so many times more, where that does no harm.
+  constexpr double kTails = 50;
   const Index k = model.system->endogenous, n = length(columns);
   const Matrix covariance = first_order_covariance(model, first_order, columns);
   Region region{columns, model.state(columns), covariance(columns, columns),
                 units_of(model, first_order, columns)};
   const Vector least = (kLeastDeviation * region.units).cwiseAbs2();
   Frame frame = frame_of(region);
+  const Matrix transition = first_order.transition(columns, columns);
+  Matrix margin = Matrix::Zero(n, n);
   if (second_order) {
     if (frame.loading.cols() < n) {
       const Matrix added =
@@ -101,19 +106,20 @@ Occupied occupied_region(const CalibratedModel& model, const FirstOrder& first_o
       const Vector own = region.covariance.diagonal();
       const Vector moving = (own.array() > least.array()).select(own, kInfinity);
       region.covariance += limited(added, moving, kMostWidening);
+      margin = limited(kTails * added, moving, kMostGrowth);
       frame = frame_of(region);
     }
     const Vector shift = added_mean(first_order, *second_order, covariance, k)(columns);
-    const Vector own = region.covariance.diagonal();
+    const Vector inherited = product(transition, shift), own = region.covariance.diagonal();
     const Vector moving = (covariance.diagonal()(columns).array() > least.array()).select(own, kInfinity);
-    region.centre += shift / std::max(1.0, largest(shift.cwiseQuotient(moving.cwiseSqrt())) / kMostShift);
+    const double excess = largest(inherited.cwiseQuotient(moving.cwiseSqrt())) / kMostShift;
+    region.centre += shift - inherited * (1 - 1 / std::max(1.0, excess));
   }
 
   // Each state gets a small shock of its own, in so far as that keeps to the region.
-  const Matrix transition = first_order.transition(columns, columns);
   Matrix root = product(frame.loading, frame.map.topRows(frame.loading.cols()));
   for (Index i = 0; i < n; ++i) root.col(i) *= std::sqrt(thickening(transition, region.covariance, i));
-  const Matrix margin = limited(stationary_covariance(transition, product(root, transposed(root))),
+  margin += limited(stationary_covariance(transition, product(root, transposed(root))),
                                 region.covariance.diagonal().cwiseMax(least), kMostGrowth);
   region.covariance += margin;
   return {std::move(region), margin};

@@ -118,7 +118,7 @@ FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
   };
   const Course course = points.iterate(fitted.coefficients, map, [&](double residual) {
     return Verdict{residual, std::min(options.misfit_share * misfit, 1e-5)};
-  });
+  }, options.newton_krylov);
   for (int row : points.lost) points.at.choices.row(row).setConstant(kNaN);
   return {course,      expect(fitted),     std::move(points.at),
  felt_misfit, fitted.coefficients, importance.cwiseQuotient(units)};

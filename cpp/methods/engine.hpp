@@ -18,6 +18,7 @@ struct EngineOptions {
   bool projected = false;              // whether an expectation by quadrature is a `Projection`
   // So many of the points may have no solution. They lose their weight, and end with NaN choices.
   double share_to_lose = 0;
+  bool newton_krylov = false;  // whether that takes over where the problem's own iteration fails
 };
 
 // The problem's start needs expectations as well as choices.

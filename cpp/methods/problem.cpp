@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "../iteration/newton_krylov.hpp"
+
 namespace expectonce {
 
 Matrix for_each_regime(const CalibratedModel& model, const Matrix& points) {
@@ -87,14 +89,15 @@ bool FittingPoints::simulate(const Policy& policy, double tolerance) {
   return solved;
 }
 
-// Newton's method alone is tried on all rows, and every means only on those that newly fail.
+// Rows that newly fail start afresh; by every means, if that is the first time.
 bool FittingPoints::solve_most(const Policy& policy, double tolerance, Index most_lost) {
   constexpr int kMostFailures = 3;  // in a row, after which a point is given up
-  const auto solve = [&](const Indices& rows, bool thoroughly) {
+  const auto solve = [&](const Indices& rows, bool afresh) {
     const auto all = Eigen::indexing::all;
     Decisions some{at.states(rows, all), at.choices(rows, all), {}};
-    some = thoroughly ? policy(std::move(some.states), tolerance, context_)
-                      : policy.try_newton(std::move(some), tolerance, context_);
+    some = !afresh ? policy.try_newton(std::move(some), tolerance, context_)
+           : updated_ ? policy.try_afresh(std::move(some.states), tolerance, context_)
+                      : policy(std::move(some.states), tolerance, context_);
     at.choices(rows, all) = some.choices;
     at.expectations(rows, all) = some.expectations;
   };
@@ -173,11 +176,11 @@ Matrix FittingPoints::fit(const Matrix& values) {
 
 double FittingPoints::tolerance() const {
   // Choices that were left unsolved would not change, and that would pass for convergence.
-  return std::clamp(std::min(3e-3 * residual_, 1e-2 * change_), kExact, 1e-6);
+  return std::clamp(std::min(3e-3 * residual_, 1e-2 * change_), kExact, most_tolerance_);
 }
 
 Course FittingPoints::iterate(Matrix& coefficients, const Map& map,
-                              const std::function<Verdict(double)>& judge) {
+                              const std::function<Verdict(double)>& judge, bool by_all_means) {
   const Index columns = coefficients.cols();
   const Vector repeated = units.replicate(columns / std::max<Index>(units.size(), 1), 1);
   const Matrix scale = fitter_->weights() * repeated.cwiseInverse().transpose();
@@ -197,6 +200,10 @@ Course FittingPoints::iterate(Matrix& coefficients, const Map& map,
     return judge(residual);
   };
   Course course = find_fixed_point(x, step, problem_.iteration, context_);
+  if (by_all_means && course.outcome != Outcome::converged && updated_) {
+    most_tolerance_ = 1e-12;
+    go_on_by_newton_krylov(x, step, problem_.iteration, course, context_);
+  }
   unscale(x);
   return course;
 }

@@ -1,14 +1,21 @@
 #include "calibrated_model.hpp"
 
 #include <cmath>
+#include <mutex>
+#include <optional>
 
 #include "../support/dense.hpp"
 
 namespace expectonce {
 
+struct CalibratedModel::Ordering {
+  std::once_flag found;
+  std::optional<Elimination> elimination;
+};
+
 CalibratedModel::CalibratedModel(std::shared_ptr<const System> compiled,
                                  const Vector& own_parameters, Shocks own_shocks, Vector reference)
-    : system(std::move(compiled)), shocks(std::move(own_shocks)), choice(std::move(reference)) {
+    : system(std::move(compiled)), shocks(std::move(own_shocks)), choice(std::move(reference)), ordering_(std::make_shared<Ordering>()) {
   require(system != nullptr, "a model needs a system");
   shocks.check();
   const System& s = *system;
@@ -75,6 +82,34 @@ CalibratedModel::CalibratedModel(std::shared_ptr<const System> compiled,
     floors[i] = vanishes ? 1 : 1e-9 * scales[i];
     if (vanishes) scales[i] = 1;
   }
+}
+
+const Elimination* CalibratedModel::elimination() const {
+  constexpr Index kSmall = 12;
+  constexpr double kLeastPivot = 1e-3;  // of the largest in its row, each for a move of its own size
+  const System& s = *system;
+  if (s.choices <= kSmall || s.has_laws()) return nullptr;
+  std::call_once(ordering_->found, [&] {
+    Elimination::Pattern filled = Elimination::Pattern::Constant(s.choices, s.choices, false);
+    Matrix sizes = residual_slopes.choice.cwiseAbs();
+    for (Index j = 0; j < s.choices; ++j) {
+      if (!s.in_logs[j] && std::abs(choice[j]) > 1e-8) sizes.col(j) *= std::abs(choice[j]);
+    }
+    Elimination::Pattern safe =
+        sizes.array() > (kLeastPivot * sizes.rowwise().maxCoeff()).replicate(1, s.choices).array();
+    for (const auto& [row, kind, input, node] : s.newton.partials) {
+      if (s.kinked[row]) safe.row(row) = false;
+      if (kind == Op::choice) filled(row, input) = true;
+      if (kind != Op::given) continue;
+      filled.row(row).head(s.endogenous) = true;
+      safe.row(row).head(s.endogenous) = false;
+    }
+    for (const auto& limit : s.limits) {
+      if (limit.equation >= 0) filled(limit.equation, limit.choice) = true;
+    }
+    ordering_->elimination.emplace(std::move(filled), std::move(safe));
+  });
+  return &*ordering_->elimination;
 }
 
 Matrix CalibratedModel::state_root() const {

@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "../support/elimination.hpp"
 #include "shocks.hpp"
 #include "system.hpp"
 
@@ -38,6 +39,10 @@ struct CalibratedModel {
   // meant: marginal utility at a negative consumption, when risk aversion is a whole number.
   Indices poles;
 
+  // For Newton's steps on today's equations, under a forecast of the next endogenous states or under
+  // none. Null if the system is small. It is found when first asked for.
+  const Elimination* elimination() const;
+
   // The loading of every state on the standard normal shocks.
   Matrix state_root() const;
 
@@ -57,6 +62,8 @@ struct CalibratedModel {
   Matrix rho_transposed_;
   Vector drift_;
   bool independent_;
+  struct Ordering;
+  std::shared_ptr<Ordering> ordering_;
 };
 
 }  // namespace expectonce

@@ -56,7 +56,7 @@ NewtonSolver::NewtonSolver(const CalibratedModel& model, const Forecast* forecas
       size_(model.system->choices),
       interpreter_(model.system->newton.tape, model.parameters),
       limits_(model),
-      system_(size_),
+      system_(size_, 1, model.elimination()),
       weights_(kLanes, size_),
       step_(kLanes, size_) {}
 
@@ -102,7 +102,9 @@ void NewtonSolver::find_step(const Block& block, const LaneSet& active) {
       system_.side(i) = interpreter_.output(i) * weights_.col(i).array();
     for (const auto& [lane, i] : binding) {
       const auto [choice, upper, node, row] = limits[i];
-      for (Index j = 0; j < size_; ++j) system_.entry(row, j)[lane] = j == choice;
+      for (Index j = 0; j < size_; ++j) {
+        if (system_.has(row, j)) system_.entry(row, j)[lane] = j == choice;
+      }
       system_.side(row)[lane] = block.choice(lane, choice) - limits_.level(i)[lane];
     }
     system_.solve(block.count, active);
@@ -139,13 +141,15 @@ Lane NewtonSolver::merit() const {
 LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
   constexpr double kLongestStepInLogs = 1.0;
   constexpr double kShareOfRoom = 0.9;  // toward a limit at which no equation would hold
+  // A step that so many halvings do not mend is a setback. A kink brings a few.
+  constexpr int kHalvings = 6, kMostSetbacks = 6;
   begin(block);
   // With many states, differences cost more than the steps that they save, until progress slows.
   const bool costly =
       slope_.cols() > 3 && length(forecast_.inputs()) == slope_.cols() && !slope_.isZero(0);
   if (costly) forecast_.assume(slope_);
   LaneSet active = first_lanes(block.count), failed;
-  Lane last = Lane::Constant(kInfinity), earlier = Lane::Zero();
+  Lane last = Lane::Constant(kInfinity), earlier = Lane::Zero(), setbacks = Lane::Zero();
 
   for (int iteration = 0;; ++iteration) {
     if ((size_ > 20 || iteration > 8) && interrupted()) break;
@@ -154,7 +158,7 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
     bool slow = iteration == 0 && !costly;
     for (int lane = 0; lane < block.count; ++lane) {
       if (!active[lane]) continue;
-      const bool broken = !std::isfinite(size[lane]);
+      const bool broken = !std::isfinite(size[lane]) || (setbacks[lane] > kMostSetbacks && size[lane] > kNoise);
       if (broken) failed.set(lane);
       if (broken || size[lane] <= tolerance ||
           (size[lane] < kNoise && size[lane] > last[lane] / 2)) {
@@ -191,7 +195,7 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
     const Lane allowed = squares.max(earlier).max(kNoise * kNoise);
     earlier = squares;
     start_ = block.choice;
-    for (int halving = 0, pending = 1; pending > 0 && halving < 30; ++halving) {
+    for (int halving = 0, pending = 1; pending > 0 && halving < 3 * kHalvings; ++halving) {
       block.choice = start_.array() - step_.array().colwise() * fraction;
       limits_.project(block.choice);
       evaluate(block);
@@ -199,9 +203,10 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
       pending = 0;
       for (int lane = 0; lane < block.count; ++lane) {
         const bool fine =
-            halving < 6 ? reached[lane] <= allowed[lane] : std::isfinite(reached[lane]);
+            halving < kHalvings ? reached[lane] <= allowed[lane] : std::isfinite(reached[lane]);
         if (fine || !active[lane] || released[lane]) continue;
-        fraction[lane] /= 2;
+        fraction[lane] /= halving < kHalvings ? 2 : 4;
+        setbacks[lane] += halving == kHalvings - 1;
         ++pending;
       }
     }
@@ -218,7 +223,7 @@ const Lanes& NewtonSolver::respond(Block& block) {
   if (released) interpreter_.rerun(block);
   weigh();
   forecast_.differentiate(block);
-  LaneSystem& system = response_system_ ? *response_system_ : response_system_.emplace(size_, m);
+  LaneSystem& system = response_system_ ? *response_system_ : response_system_.emplace(size_, m, model_.elimination());
   assemble(system);
   Index output = newton.first_partial();
   for (const auto& [row, kind, input, node] : newton.partials) {

@@ -34,7 +34,7 @@ class MovingForecast {
   Lanes shifted_, slopes_;
 };
 
-// Semismooth Newton steps, with a line search and a pivoted LU of its own in each lane. No trial
+// Semismooth Newton steps, with a line search and a sparse LU of its own in each lane. No trial
 // passes a limit, and none is accepted beyond a pole.
 class NewtonSolver {
  public:

@@ -218,7 +218,7 @@ bool Policy::decide(Decisions& at, double tolerance, Pass pass, const Context& c
   const Index rows = at.states.rows();
   require(at.states.cols() == system.states + 1, "the states do not match the equations");
   require_regimes(at.states, model_->shocks.regimes());
-  const bool given = !forecast_ && !linear_, warm = pass != Pass::afresh;
+  const bool given = !forecast_ && !linear_, warm = pass != Pass::afresh && pass != Pass::try_afresh;
   require((!warm || has_shape(at.choices, rows, system.choices)) &&
               (!given || has_shape(at.expectations, rows, system.expectations)),
           "the decisions do not match the equations");
@@ -241,7 +241,7 @@ bool Policy::decide(Decisions& at, double tolerance, Pass pass, const Context& c
                  } else {
                    solvers[thread].guess(block);
                  }
-                 if (!solvers[thread].solve(block, tolerance, pass != Pass::try_newton))
+                 if (!solvers[thread].solve(block, tolerance, pass != Pass::try_newton && pass != Pass::try_afresh))
                    solved = false;
                  store(block.choice, block.first, block.count, at.choices);
                  store(block.expectation, block.first, block.count, at.expectations);
@@ -262,6 +262,12 @@ Decisions Policy::refine(Decisions at, double tolerance, const Context& context)
 
 Decisions Policy::try_newton(Decisions at, double tolerance, const Context& context) const {
   decide(at, tolerance, Pass::try_newton, context);
+  return at;
+}
+
+Decisions Policy::try_afresh(Matrix states, double tolerance, const Context& context) const {
+  Decisions at{std::move(states), {}, {}};
+  decide(at, tolerance, Pass::try_afresh, context);
   return at;
 }
 

@@ -36,6 +36,8 @@ class Policy {
   Decisions refine(Decisions at, double tolerance, const Context& context) const;
   // By Newton's method alone, from the choices that are there. A row that fails is NaN.
   Decisions try_newton(Decisions at, double tolerance, const Context& context) const;
+  // The same, from the guide's first guess.
+  Decisions try_afresh(Matrix states, double tolerance, const Context& context) const;
   // Refines in place, and gives up with false at the first row that has no solution.
   bool try_refine(Decisions& at, double tolerance, const Context& context) const;
 
@@ -73,7 +75,7 @@ class Policy {
   };
 
  private:
-  enum class Pass { afresh, refine, try_refine, try_newton };
+  enum class Pass { afresh, refine, try_refine, try_newton, try_afresh };
   bool decide(Decisions& at, double tolerance, Pass pass, const Context& context) const;
 
   std::shared_ptr<const CalibratedModel> model_;

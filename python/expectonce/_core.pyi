@@ -396,6 +396,7 @@ def solve_by_engine(
     held: HeldTerms | None = None,
     projected: bool = False,
     share_to_lose: float = 0.0,
+    newton_krylov: bool = False,
     context: Context,
 ) -> FixedPoint: ...
 

@@ -86,12 +86,17 @@ class Domain:
     def radius(self) -> float:
         return math.sqrt(self.dimensions) + self.limit
 
+    @property
+    def scaled_margin(self) -> Array:
+        assert self.margin is not None
+        return self.margin * self.shock_scale**2
+
     def over(self, states: Array) -> Domain:
         """The domain of these simulated states."""
         own, first = states[:, self.columns], self.first_region.deviations
         covariance = np.atleast_2d(np.cov(own.T))
         if self.margin is not None:
-            covariance = covariance + self.margin * self.shock_scale**2
+            covariance = covariance + self.scaled_margin
             region = replace(self.region, centre=own.mean(0), covariance=covariance)
             return replace(self, region=region, sample=region.projected(own))
         variances = np.diag(covariance)
@@ -153,6 +158,10 @@ class Domain:
         stretch = 1 + 2 * (width - 1) * random.random((count, 1))
         blur = _BLUR if self.margin is not None else np.where(self.sample_moves, _BLUR, 1.0)
         points = centre + stretch * (picks - centre) + blur * (rows[:, self.columns] - centre)
+        if self.margin is not None:
+            margin = replace(self.region, centre=0 * centre, covariance=self.scaled_margin)
+            draws = margin.sample(model.core.state, count, 1.0, self.seed + 1)
+            points += random.permutation(draws)[:, self.columns]
         return self._within_limit(self.rows(self.region.projected(points.clip(*self.walls))))
 
     def _within_limit(self, rows: Array) -> Array:

@@ -19,6 +19,7 @@ from .basis import (
     choice_approximation,
 )
 from .domain import Domain
+from .grades import Bends, Grades, next_grades
 from .grids import path_length
 from .regression import QR
 
@@ -39,6 +40,8 @@ _TERMS_TO_BEGIN_LINEAR = 200
 # The most terms: about ten seconds of regression. Kinks take four times the points, and logarithms
 # a quadrature at each, so either allows fewer.
 _MOST_TERMS, _MOST_COSTLY_TERMS = 6000, 1400
+_MOST_COSTLY_GRADED_TERMS = 2500
+_MOST_COMPLETE_TERMS = 700  # beyond which a search gives higher degrees to some directions only
 _NO_SPREAD = 1e-12  # points that vary less than this give no scale
 
 _FAMILIES = {
@@ -56,6 +59,7 @@ class PolynomialChoice(BasisChoice):
     degree: int | None
     is_fixed: bool
     scaling: Scaling
+    grades: Grades | None = None  # of whitened polynomials that are not complete
 
     interpolates = False
 
@@ -74,7 +78,7 @@ class PolynomialChoice(BasisChoice):
         return f"degree {self.degree}"
 
     def at_size(self, *, degree: int, knots: int = 0) -> PolynomialChoice:
-        return replace(self, degree=degree)
+        return replace(self, degree=degree, grades=None)
 
     def scaled(self, scaling: Scaling) -> PolynomialChoice:
         return replace(self, scaling=scaling)
@@ -92,6 +96,24 @@ class PolynomialChoice(BasisChoice):
             return None
         return self.at_size(degree=degree)
 
+    def would_grade(self, domain: Domain) -> bool:
+        """Whether the next basis should be `graded`, rather than complete."""
+        if self.is_fixed or self.scaling is not Scaling.WHITENED or domain.dimensions < 3:
+            return False
+        larger = self.refined(domain, logarithmic=False)
+        if self.grades or not (larger and larger.degree):
+            return self.grades is not None or domain.dimensions > 3
+        return self.polynomial._size(domain.dimensions, larger.degree) > _MOST_COMPLETE_TERMS
+
+    def graded(
+        self, domain: Domain, bends: Bends, gain: float, *, logarithmic: bool
+    ) -> PolynomialChoice | None:
+        assert self.degree is not None
+        most = _MOST_COSTLY_GRADED_TERMS if logarithmic or domain.model.has_kinks else _MOST_TERMS
+        widths = self.grades.widths if self.grades else (domain.dimensions,) * (self.degree - 1)
+        grades = next_grades(bends, domain.region, widths, gain, most)
+        return grades and replace(self, degree=grades.degree, grades=grades)
+
     def _degrees(self, domain: Domain) -> tuple[int, ...]:
         if self.polynomial.terms == "smolyak":
             return _SMOLYAK_LEVELS
@@ -102,19 +124,22 @@ class PolynomialChoice(BasisChoice):
 
     def place(self, domain: Domain, *, dense: bool) -> Placement:
         assert self.degree is not None
-        terms = self.polynomial._size(domain.dimensions, self.degree)
+        terms = self.grades.size(domain.dimensions) if self.grades else self.polynomial._size(domain.dimensions, self.degree)
         _require_room(terms, path_length(domain.grid), dense=dense)
         rows, region = domain.lay(terms)
         _require_room(terms, len(rows), dense=dense)
-        if self.scaling is Scaling.WHITENED:
+        if self.grades:
+            core = self.grades.basis(region)
+        elif self.scaling is Scaling.WHITENED:
             core = _core.hermite_basis(region.core, self.degree)
         else:
             core = self._state_by_state(domain, rows)
+        degree = f"degree {'up to ' * bool(self.grades)}{core.degree}"
         description = (
-            f"{type(self.polynomial).__name__} polynomials of degree {core.degree} "
+            f"{type(self.polynomial).__name__} polynomials of {degree} "
             f"({core.size:,} terms, {len(rows):,} points)"
         )
-        label = f"degree {core.degree}, {core.size:,} terms"
+        label = f"{degree}, {core.size:,} terms"
         return Placement(PlacedPolynomial(core), rows, region, description, label)
 
     def _state_by_state(self, domain: Domain, rows: Array) -> _core.Polynomial:

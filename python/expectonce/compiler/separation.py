@@ -236,19 +236,28 @@ def is_positive(declared: Declarations, root: int) -> bool:
     return positive[root]
 
 
-def _with_two_sides(graph: Graph, condition: Condition) -> Condition:
-    """``E[(a - b) x]`` against zero becomes ``E[a x]`` against ``E[b x]``."""
+def _with_spreads_apart(declared: Declarations, condition: Condition) -> Condition:
+    """``E[(a - b) x]`` becomes ``E[a x] - E[b x]`` where it equals zero, or a variable of either
+    sign. A spread may vanish, and then only its two parts show how large the equation's terms are.
+    """
+    graph = declared.graph
     for order in (1, -1):
         own, other = condition.main[::order]
         op, args, _ = graph.nodes[own]
-        if other == graph.zero and op == "E" and (found := as_difference(graph, args[0])):
+        if op != "E":
+            continue
+        if other == graph.zero and (found := as_difference(graph, args[0])):
             return condition._replace(main=Sides(*map(graph.expectation, found[::order])))
+        is_free = graph.nodes[other].op in ("control", "state") and not is_positive(declared, other)
+        if is_free and (found := as_difference(graph, args[0], is_factor=True, of_variables=True)):
+            apart = graph.apply("subtract", *map(graph.expectation, found))
+            return condition._replace(main=Sides(*(apart, other)[::order]))
     return condition
 
 
 def separate_model(declared: Declarations) -> Separator:
     """Separate every condition and definition, in place."""
-    declared.conditions = [_with_two_sides(declared.graph, c) for c in declared.conditions]
+    declared.conditions = [_with_spreads_apart(declared, c) for c in declared.conditions]
     separator, index = Separator(declared), 0
     declared.laws = {state: separator.separate_law(law) for state, law in declared.laws.items()}
     for name, value in declared.definitions.items():

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._checks import Array
 from .._errors import ConvergenceError
 from .._report import Entry, Outcome, Reason, Summary
 from ..approximation.basis import (
@@ -29,6 +28,8 @@ from ..model import access
 from ..results.solution import Solution
 from .request import Request
 from .starts import Start
+
+_FAR_FROM_FIRST_ORDER = 0.3  # of a choice's size, on average: risk has then moved it that far
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ def conclude(
             {field.name: field.take(last) for field in given.model.layout.quantities},
         )
     if not first_guess and not policy_model:
-        first_guess = _first_guess(given, fixed_point.at_points.choices)
+        first_guess = _first_guess(given, fixed_point.at_points)
     solved = SolvedModel(
         given.model,
         given.first_order,
@@ -124,13 +125,19 @@ def conclude(
     )
 
 
-def _first_guess(given: Circumstances, choices: Array) -> Approximation | None:
+def _first_guess(given: Circumstances, at: _core.Decisions) -> Approximation | None:
     """None leaves it to the first-order solution. The point of reference alone will not do: it
     may lie far from the solution, where a fitted function has roots of its own."""
-    placement, count = given.placement, choices.shape[1]
+    placement, choices, count = given.placement, at.choices, at.choices.shape[1]
+    if (lost := np.isnan(choices)).any():
+        choices = np.where(lost, np.nanmedian(choices, 0), choices)
     if given.first_order and placement.basis.degree is not None:
-        return None
-    table = by_regime(np.where(np.isnan(choices), np.nanmedian(choices, 0), choices), len(placement.rows))
+        core, rows = given.model.core, len(choices)
+        linear = core.choice + given.first_order.choice @ (at.states.sum(0)[:-1] / rows - core.state)
+        sizes = np.where(given.model.program.in_logs, 1.0, np.maximum(np.abs(core.choice), 1.0))
+        if (np.abs(choices.sum(0) / rows - linear) < _FAR_FROM_FIRST_ORDER * sizes).all():
+            return None
+    table = by_regime(choices, len(placement.rows))
     own = placement.basis.first_guess(table)
     return choice_approximation(*own, count) if own else plane_through(placement, table, count)
 

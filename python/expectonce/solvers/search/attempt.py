@@ -89,6 +89,7 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         trust=_trust(plan, placement) if rough else _core.Trust(),
         held=held,
         projected=plan.options.integration is None and plan.options.regression is None,
+        newton_krylov=plan.is_preconditioned and not plan.options.max_iterations,
         share_to_lose=0.0 if domain.grid else _SHARE_TO_LOSE,
         context=request.context,
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ... import _core
 from ..._errors import ConvergenceError
 from ...approximation.basis import choose
@@ -11,6 +13,7 @@ from ..candidate import Candidate
 from ..request import Request
 from ..starts import Start
 from . import refinement
+from .curvature import is_exponential
 from .plan import Attempt, Plan, successes
 from .stages import CURE, by_any_means, measured, on_ergodic_set, without_tails
 
@@ -26,6 +29,8 @@ def solve_automatically(
     options = request.options
     basis = options.basis_choice or choose(_POLYNOMIALS, options.degree)
     plan = Plan(domain, start, basis.coarsest(domain), options, first_order)
+    if first_order and plan.may_take_logs and basis.degree != 1 and not domain.model.has_kinks:
+        plan = replace(plan, logarithmic=is_exponential(domain, first_order))
     chosen = (_given_degree if basis.is_fixed else _to_accuracy)(request, plan)
     _require_sound_tails(request, chosen)
     return chosen.candidate

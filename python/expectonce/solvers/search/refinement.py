@@ -7,8 +7,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..._report import Reason
+from ...approximation.basis import BasisChoice
 from ...approximation.domain import TooFewPointsError
+from ...approximation.polynomials import PolynomialChoice
 from ..measure import is_accurate
+from .curvature import bends_of
 from .plan import Attempt, Plan, successes
 
 # A degree is a setback if it fails, or leaves more than this share of the least error so far.
@@ -22,6 +25,8 @@ CURVED_MISFIT, _FALL_PER_DEGREE = 3e-3, 0.25
 _GAIN_FROM_LOGS = 0.5  # of the misfit, to be worth giving up precomputation
 # A misfit this many times the accuracy is plainly not enough, and so not worth measuring.
 _HOPELESS = 30
+_ERROR_PER_MISFIT = 0.3  # about, where the error was not measured
+_AIM = 0.25  # of the accuracy, for a graded basis, so that one step suffices
 
 
 def raise_degree(attempts: Sequence[Attempt]) -> Plan | None:
@@ -39,8 +44,20 @@ def raise_degree(attempts: Sequence[Attempt]) -> Plan | None:
     if leader and options.enough and _is_enough(attempts, options.enough):
         return None
     plan = onward(attempts, Reason.LARGER_BASIS)
-    basis = last.plan.basis.refined(domain, logarithmic=plan.logarithmic)
+    basis = _larger_basis(attempts, logarithmic=plan.logarithmic)
     return replace(plan, basis=basis) if basis else None
+
+
+def _larger_basis(attempts: Sequence[Attempt], *, logarithmic: bool) -> BasisChoice | None:
+    last, found = attempts[-1].plan, successes(attempts)
+    basis, domain = last.basis, last.domain
+    would_grade = found and isinstance(basis, PolynomialChoice) and basis.would_grade(domain)
+    if not would_grade or not (bends := bends_of(found[-1])):
+        return basis.refined(domain, logarithmic=logarithmic)
+    assert isinstance(basis, PolynomialChoice)
+    error = found[-1].candidate.error or _ERROR_PER_MISFIT * misfit(found[-1])
+    gain = _AIM * (last.options.enough or last.options.accuracy) / max(error, 1e-300)
+    return basis.graded(domain, bends, min(gain, _CLEAR_GAIN), logarithmic=logarithmic)
 
 
 def take_logs(attempts: Sequence[Attempt]) -> Plan | None:
