@@ -38,6 +38,17 @@ class Expectation {
   std::optional<Projection> projection_;
 };
 
+// The signs, less those of the functions that fit better in levels, as one that comes near zero does.
+Vector signs_for_logs(const Matrix& values, FittingPoints& points, const Approximation& fitted) {
+  const auto misfits = [&](const Matrix& own) -> Vector {
+    return points.fit(own, points.fit(own)).misfit.reshaped(own.cols(), Eigen::AutoSize).rowwise().mean();
+  };
+  Matrix logs = values;
+  fitted.to_fit(logs);
+  const Vector in_logs = misfits(logs), in_levels = misfits(values);
+  return (in_levels.array() < in_logs.array() * points.units.array()).select(0.0, fitted.signs);
+}
+
 // A point with no value takes the fit's own, and so has no weight at a fixed point. False if there
 // are too many.
 bool fill_in(Matrix& values, const FittingPoints& points, const Approximation& fitted,
@@ -70,6 +81,9 @@ FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
     values = values.array().isFinite().select(values, points.at.expectations);
   Approximation fitted{problem.basis, {}, Timing::today, common_signs(values), options.logarithmic};
   fitted.trust = options.trust;
+  if (options.logarithmic && !problem.basis->interpolates() && fitted.signs.any()) {
+    fitted.signs = signs_for_logs(values, points, fitted);
+  }
   fitted.to_fit(values);
   fitted.coefficients = points.fit(values);
   Vector fitted_per_unit = Vector::Ones(values.cols());

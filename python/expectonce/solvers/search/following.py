@@ -10,6 +10,7 @@ from ... import _core
 from ..._checks import Array
 from ..._report import Reason
 from ...approximation.domain import Domain
+from ...approximation.region import Region
 from .plan import Attempt, Plan
 
 _MOST_MOVES = 8  # a set that has not settled by then is wandering
@@ -58,14 +59,19 @@ def _stays_put(attempt: Attempt) -> bool:
     steady[own] = region.centre[: len(own)]
     push = chosen - steady[own] - law @ (state - steady)
     shift = _core.solve_linear(np.eye(len(own)) - law[:, own], push)[:, 0]
-    return bool((np.abs(shift) < _PREDICTED_SHIFT * region.deviations[: len(own)]).all())
+    return _size_of(np.append(shift, np.zeros(len(region.columns) - len(own))), region) < _PREDICTED_SHIFT
+
+
+def _size_of(shift: Array, region: Region) -> float:
+    """In deviations: of a state, or of one of the region's own directions, which may be far thinner."""
+    return float(np.abs(np.append(shift / region.deviations, shift @ region.whitening)).max())
 
 
 def _has_moved(domain: Domain, states: Array) -> bool:
     region, own = domain.region, states[:, domain.columns]
-    shifted = np.abs(own.mean(0) - region.centre) > _SHIFTED * region.deviations
+    shifted = _size_of(own.mean(0) - region.centre, region) > _SHIFTED
     wider = own.std(0) > _WIDER * region.deviations
     turned = (region.distance(states) ** 2).mean() > _TURNED * domain.dimensions
     # A kink skews the distribution even where it leaves its mean and variance alone.
     unseen = domain.sample is None and domain.model.has_kinks
-    return bool(shifted.any() or wider.any() or turned or unseen)
+    return bool(shifted or wider.any() or turned or unseen)
