@@ -8,7 +8,7 @@ namespace expectonce {
 
 void go_on_by_newton_krylov(Vector& x, const Step& step, const IterationOptions& options,
                             Course& course, const Context& context) {
-  constexpr int kMostSteps = 12, kMostProducts = 40, kMostHalvings = 5, kMostSlowSteps = 3;
+  constexpr int kMostSteps = 8, kMostProducts = 15, kMostHalvings = 2, kMostSlowSteps = 1;
   constexpr double kDifference = 1e-6, kForcing = 0.05, kLittleGain = 0.7;
   Vector image(x.size()), trial_image(x.size());
   Verdict verdict = step(x, image);

@@ -87,7 +87,14 @@ FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
   fitted.to_fit(values);
   fitted.coefficients = points.fit(values);
   Vector fitted_per_unit = Vector::Ones(values.cols());
+  Vector effects(values.cols());  // of each integrand on the unit-free residuals
   for (Index j = 0; j < values.cols(); ++j) {
+    effects[j] = largest(model.residual_slopes.expectation.col(j).cwiseQuotient(model.scales));
+    // One that is zero at rest shrinks with the shocks, until its rounding would count as a change.
+    constexpr double kLeastUnit = 1e-4;
+    if (std::abs(model.expectation[j]) < points.units[j]) {
+      points.units[j] = std::max(points.units[j], kLeastUnit / std::max(effects[j], 1.0));
+    }
     if (!options.logarithmic || fitted.signs[j] == 0) continue;
     points.units[j] = 1;
     if (model.expectation[j] != 0) fitted_per_unit[j] = model.expectation[j];
@@ -104,9 +111,7 @@ FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
   // An integrand that is small beside the other terms of its equation may be fitted less well.
   Vector importance = Vector::Ones(values.cols());
   for (Index j = 0; j < values.cols(); ++j) {
-    const double effect =
-        largest(model.residual_slopes.expectation.col(j).cwiseQuotient(model.scales)) *
-        std::abs(fitted_per_unit[j]) * points.units[j];
+    const double effect = effects[j] * std::abs(fitted_per_unit[j]) * points.units[j];
     if (effect > 0) importance[j] = std::min(effect, 1.0);
   }
   importance = importance.replicate(model.shocks.regimes(), 1).eval();

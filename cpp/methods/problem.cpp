@@ -200,7 +200,10 @@ Course FittingPoints::iterate(Matrix& coefficients, const Map& map,
     return judge(residual);
   };
   Course course = find_fixed_point(x, step, problem_.iteration, context_);
-  if (by_all_means && course.outcome != Outcome::converged && updated_) {
+  // From farther away than this, Newton's steps fail too.
+  constexpr double kNear = 0.01;
+  if (by_all_means && course.outcome != Outcome::converged &&
+ std::ranges::any_of(course.history, [](double distance) { return distance < kNear; })) {
     most_tolerance_ = 1e-12;
     go_on_by_newton_krylov(x, step, problem_.iteration, course, context_);
   }

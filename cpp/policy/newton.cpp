@@ -143,6 +143,7 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
   constexpr double kShareOfRoom = 0.9;  // toward a limit at which no equation would hold
   // A step that so many halvings do not mend is a setback. A kink brings a few.
   constexpr int kHalvings = 6, kMostSetbacks = 6;
+  const bool is_hurried = most_steps < kMostNewtonSteps && model_.elimination();
   begin(block);
   // With many states, differences cost more than the steps that they save, until progress slows.
   const bool costly =
@@ -158,7 +159,7 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
     bool slow = iteration == 0 && !costly;
     for (int lane = 0; lane < block.count; ++lane) {
       if (!active[lane]) continue;
-      const bool broken = !std::isfinite(size[lane]) || (setbacks[lane] > kMostSetbacks && size[lane] > kNoise);
+      const bool broken = !std::isfinite(size[lane]) || (is_hurried && setbacks[lane] > kMostSetbacks && size[lane] > kNoise);
       if (broken) failed.set(lane);
       if (broken || size[lane] <= tolerance ||
           (size[lane] < kNoise && size[lane] > last[lane] / 2)) {
@@ -195,7 +196,7 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
     const Lane allowed = squares.max(earlier).max(kNoise * kNoise);
     earlier = squares;
     start_ = block.choice;
-    for (int halving = 0, pending = 1; pending > 0 && halving < 3 * kHalvings; ++halving) {
+    for (int halving = 0, pending = 1; pending > 0 && halving < (is_hurried ? 3 : 5) * kHalvings; ++halving) {
       block.choice = start_.array() - step_.array().colwise() * fraction;
       limits_.project(block.choice);
       evaluate(block);
@@ -205,7 +206,7 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
         const bool fine =
             halving < kHalvings ? reached[lane] <= allowed[lane] : std::isfinite(reached[lane]);
         if (fine || !active[lane] || released[lane]) continue;
-        fraction[lane] /= halving < kHalvings ? 2 : 4;
+        fraction[lane] /= is_hurried && halving >= kHalvings ? 4 : 2;
         setbacks[lane] += halving == kHalvings - 1;
         ++pending;
       }

@@ -130,7 +130,7 @@ LaneSet Policy::Solver::approach(Block& block, int steps, double tolerance) {
   for (int step = 0; step < steps; ++step) {
     block.state.leftCols(n) = target.leftCols(n) - gaps * (1 - static_cast<double>(step) / steps);
     const Lanes before = block.choice;
-    const LaneSet failed = attempt(block, 1e-4, kStepsIfNear);
+    const LaneSet failed = attempt(block, 1e-4, model.elimination() ? kStepsIfNear : kMostNewtonSteps);
     for (int lane = 0; lane < block.count; ++lane) {
       if (failed[lane]) block.choice.row(lane) = before.row(lane);
     }
@@ -155,6 +155,23 @@ LaneSet Policy::Solver::retry(Block& block, int stage, double tolerance) {
   return attempt(block, std::max(tolerance, kRoundingAtAJump));
 }
 
+// From a steep part of the forecast, a Newton step can reach a root of its far continuation.
+void Policy::Solver::prefer_nearer_roots(Block& block, const Lane& guessed, double tolerance,
+                                         LaneSet& failed) {
+  const Lane gaps = (block.choice.col(0).array() - guessed).abs();
+  const auto far = (gaps > 0.5 * guessed.abs().max(1.0)).eval();
+  if (!far.head(block.count).any()) return;
+  Block again = block;
+  const LaneSet still = retry(again, 3, tolerance);
+  for (int lane = 0; lane < block.count; ++lane) {
+    const bool nearer = std::abs(again.choice(lane, 0) - guessed[lane]) < gaps[lane] / 2;
+    if (!far[lane] || still[lane] || !nearer) continue;
+    block.choice.row(lane) = again.choice.row(lane);
+    block.expectation.row(lane) = again.expectation.row(lane);
+    failed.reset(lane);
+  }
+}
+
 void Policy::Solver::arrive(Block& next, double tolerance) {
   constexpr int kMostRounds = 8;  // each gains about as many digits as the table's slopes have
   constexpr double kRounding = 1e-13;
@@ -176,7 +193,11 @@ bool Policy::Solver::solve(Block& block, double tolerance, bool retrying) {
     return true;
   }
   if (tolerance == kGuess) return true;
+  const bool may_bisect = first_guess_ && policy_.forecast_ && !laws_ && retrying &&
+ policy_.model_->system->endogenous == 1;
+  const Lane guessed = block.choice.col(0);
   LaneSet failed = attempt(block, tolerance, retrying ? kMostNewtonSteps : 2 * kStepsIfNear);
+  if (may_bisect) prefer_nearer_roots(block, guessed, tolerance, failed);
   for (int lane = 0; failed.any() && lane < block.count; ++lane) {
     if (block.state.row(lane).allFinite()) continue;
     block.choice.row(lane).setConstant(kNaN);

@@ -63,6 +63,7 @@ class Policy {
     LaneSet retry(Block& block, int stage, double tolerance);
     LaneSet attempt(Block& block, double tolerance, int most_steps = kMostNewtonSteps);
     LaneSet approach(Block& block, int steps, double tolerance);
+    void prefer_nearer_roots(Block& block, const Lane& guessed, double tolerance, LaneSet& failed);
     void add_response(const Matrix& transposed, int count, Lanes& to);
 
     const Policy& policy_;

@@ -13,13 +13,14 @@ from .._checks import Array
 from .region import Region
 
 _HIGHEST_DEGREE = 12
-_MOST_NEW_DEGREES = 3  # in one step, since their size is only a guess
+_MOST_NEW_DEGREES = {False: 2, True: 5}  # in one step, without kinks and with
 # A degree that was not fitted is taken to have this share of the last one's mean square, at least
 # and at most.
-_FALLS = (0.003, 0.6)
+_FALLS, _FALLS_AT_KINKS = (0.003, 0.3), (0.5, 0.7)
 _LOWER_DEGREES = 0.3  # the weight of each degree in ranking directions, beside the next higher
 # A step multiplies the terms by so much, at least and at most; it may always reach the last number.
-_LEAST_GROWTH, _MOST_GROWTH, _CHEAP_TERMS = 1.6, 5, 1000
+_LEAST_GROWTH, _MOST_GROWTH, _CHEAP_TERMS = 1.3, 5, 1000
+_WORTH_A_STEP = 1.2
 
 
 class Bends(NamedTuple):
@@ -28,6 +29,7 @@ class Bends(NamedTuple):
     # For each degree from two on: the mean outer product of that part's gradient by the states.
     moments: list[Array]
     misfit: float  # the mean square that is left
+    has_kinks: bool = False
 
     def in_frame(self, region: Region) -> list[Array]:
         loading = region.frame.loading
@@ -67,45 +69,38 @@ def next_grades(
 
     A direction is added to a degree where that removes the most error for each new term.
     """
-    rank, moments = region.rank, bends.in_frame(region)
-    squares = [float(np.trace(each)) / degree for degree, each in enumerate(moments, 2)]
-    weights = [
-        _LOWER_DEGREES ** (len(squares) - i) / max(square, 1e-300) for i, square in enumerate(squares)
-    ]
-    bending = np.tensordot(weights, bends.moments, 1)
-    spectrum = np.linalg.eigvalsh(np.tensordot(weights, moments, 1))[::-1].clip(0)
-    spectrum = np.maximum(spectrum / max(spectrum.sum(), 1e-300), 1e-12)
-    within = np.append(0, np.cumsum(spectrum)) / spectrum.sum()
+    rank, own = region.rank, [min(width, region.rank) for width in widths]
+    moments = bends.in_frame(region)
+    squares = [max(float(np.trace(each)) / d, 1e-300) for d, each in enumerate(moments, 2)]
+    weights = [_LOWER_DEGREES ** (len(squares) - i) / square for i, square in enumerate(squares)]
+    spectrum = np.linalg.eigvalsh(np.tensordot(weights, moments, 1))[::-1]
+    within = np.append(0, np.cumsum(spectrum.clip(1e-12 * abs(spectrum[0]) + 1e-300)))
+    within /= within[-1]
 
-    def share(width: int, degree: int) -> float:
-        """Of a degree's mean square, that its terms in so many directions hold."""
-        return float(within[width] ** degree)
+    # A degree's terms in so many directions are taken to hold this share of it, to its power.
+    def missed(widths: list[int], squares: list[float]) -> float:
+        pairs = enumerate(zip(widths, squares, strict=False), 2)
+        return sum(square * (1 - within[width] ** degree) for degree, (width, square) in pairs)
 
-    own = [min(width, rank) for width in widths]
-    squares = [s / max(share(w, d), 0.1) for d, (s, w) in enumerate(zip(squares, own, strict=False), 2)] + squares[len(own):]
-    fall = float(np.clip(bends.misfit / max(squares[-1], 1e-300), *_FALLS))
-    while len(squares) < min(len(own) + _MOST_NEW_DEGREES, _HIGHEST_DEGREE - 1):
-        squares.append(squares[-1] * fall)
+    fall = float(np.clip(bends.misfit / squares[-1], *(_FALLS_AT_KINKS if bends.has_kinks else _FALLS)))
+    unseen = squares[-1] * fall if len(squares) > len(own) else bends.misfit / 2
+    highest = min(len(own) + 1 + _MOST_NEW_DEGREES[bends.has_kinks], _HIGHEST_DEGREE)
+    squares += [unseen * fall**i for i in range(highest - 1 - len(squares))]
     own += [0] * (len(squares) - len(own))
 
-    def left(widths: list[int]) -> float:
-        parts = (s * (1 - share(w, d)) for d, (s, w) in enumerate(zip(squares, widths, strict=True), 2))
-        return sum(parts) + squares[-1] * fall
-
-    first, aim = _size(rank, own), gain**2 * left(own)
+    first, aim = _size(rank, own), gain**2 * missed(own, squares)
     most = min(most, max(_MOST_GROWTH * first, _CHEAP_TERMS))
-    while left(own) > aim or _size(rank, own) < _LEAST_GROWTH * first:
+    while (left := missed(own, squares)) > aim or _size(rank, own) < _LEAST_GROWTH * first:
         # Widening a degree widens those below it too, if they are no wider.
-        options = [
-            [max(w, own[i] + 1) if j <= i else w for j, w in enumerate(own)]
-            for i in range(len(own))
-            if own[i] < rank
+        wider = ([max(w, own[i] + 1) for w in own[: i + 1]] + own[i + 1 :] for i in range(len(own)))
+        rated = [
+            ((left - missed(each, squares)) / (_size(rank, each) - _size(rank, own)), each)
+            for each in wider
+            if each[0] <= rank and _size(rank, each) <= most
         ]
-        now, size = left(own), _size(rank, own)
-        rated = [((now - left(o)) / (_size(rank, o) - size), o) for o in options if _size(rank, o) <= most]
         if not rated:
             break
         own = max(rated)[1]
-    if _size(rank, own) < min(_LEAST_GROWTH, 1.2) * first:
+    if _size(rank, own) < _WORTH_A_STEP * first:
         return None
-    return Grades(bending, tuple(width for width in own if width))
+    return Grades(np.tensordot(weights, bends.moments, 1), tuple(width for width in own if width))

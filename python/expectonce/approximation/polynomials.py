@@ -40,7 +40,6 @@ _TERMS_TO_BEGIN_LINEAR = 200
 # The most terms: about ten seconds of regression. Kinks take four times the points, and logarithms
 # a quadrature at each, so either allows fewer.
 _MOST_TERMS, _MOST_COSTLY_TERMS = 6000, 1400
-_MOST_COSTLY_GRADED_TERMS = 2500
 _MOST_COMPLETE_TERMS = 700  # beyond which a search gives higher degrees to some directions only
 _NO_SPREAD = 1e-12  # points that vary less than this give no scale
 
@@ -109,7 +108,7 @@ class PolynomialChoice(BasisChoice):
         self, domain: Domain, bends: Bends, gain: float, *, logarithmic: bool
     ) -> PolynomialChoice | None:
         assert self.degree is not None
-        most = _MOST_COSTLY_GRADED_TERMS if logarithmic or domain.model.has_kinks else _MOST_TERMS
+        most = _MOST_COSTLY_TERMS if logarithmic or domain.model.has_kinks else _MOST_TERMS
         widths = self.grades.widths if self.grades else (domain.dimensions,) * (self.degree - 1)
         grades = next_grades(bends, domain.region, widths, gain, most)
         return grades and replace(self, degree=grades.degree, grades=grades)

@@ -15,8 +15,9 @@ from ..approximation.solved import EXACT, SolvedModel
 from .candidate import Candidate
 from .request import Request
 
-# Beyond this many coefficients a period is costly, so fewer and shorter paths are simulated.
-_LARGE = 5000
+# Beyond this many coefficients a period is costly, so fewer and shorter paths are simulated. A
+# choice costs as much as so many.
+_LARGE, _PER_CHOICE = 5000, 50
 _PATHS, _PATHS_IF_LARGE = 256, 64
 _LONGEST_BURN_IN, _LONGEST_BURN_IN_IF_LARGE = 1000, 200
 # Paths that begin in the ergodic set need only lose the region's extra thickness.
@@ -39,7 +40,8 @@ _MARGIN = 0.6
 
 def simulate(request: Request, candidate: Candidate, *, settled: bool) -> _core.Decisions:
     """States of the ergodic set. ``settled`` says that the region is already close to it."""
-    solved, large = candidate.solved, candidate.solved.size > _LARGE
+    solved = candidate.solved
+    large = solved.size + _PER_CHOICE * len(solved.model.reference) > _LARGE
     if settled:
         burn_in, kept, spacing = _SETTLED_BURN_IN, _SETTLED_KEPT, _SETTLED_SPACING
     else:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ... import _core
 from ...approximation.domain import Domain
 from ...approximation.grids import Ergodic
@@ -10,6 +12,7 @@ from ...compiler.calibrated import CalibratedModel
 from ..request import Request
 from .first_order import local_domain, with_bounds
 
+_FEW_STATES, _HARMLESS = 4, 1.2  # and the factor by which a region may be wider at no cost
 _MOST_NUMBERS = 3e7  # of second derivatives, which then take a few seconds
 
 
@@ -51,6 +54,17 @@ def occupied_domain(
         domain = occupied(
             _core.find_second_order(model.core, first_order, context) if affordable else None
         )
-    if not domain.region.covariance.any():
-        return local_domain(request, model, first_order)
+    region = domain.region
+    if region.is_flat and (len(columns) <= _FEW_STATES or not region.covariance.any()):
+        whole = local_domain(request, model, first_order)
+        if not region.covariance.any() or _costs_nothing(whole.region, region):
+            return whole
     return with_bounds(request, domain, first_order)
+
+
+def _costs_nothing(whole: Region, flat: Region) -> bool:
+    """Whether a width in the still states widens no other, and is small beside the shocks' own."""
+    assert flat.units is not None
+    own, wider = (np.sqrt(np.diag(each.covariance).clip(0)) / flat.units for each in (flat, whole))
+    moves = own > _core.least_deviation
+    return bool((wider <= _HARMLESS * np.where(moves, own, own.max())).all())

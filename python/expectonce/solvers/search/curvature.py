@@ -51,7 +51,7 @@ def bends_of(attempt: Attempt) -> Bends | None:
         covariance = domain.region.covariance
         moments[:1] = [sum(_core.product(h, _core.product(covariance, h)) for h in parts)]
     misfit = (len(fixed_point.weights) * fixed_point.misfit) ** 2 / max(count, 1)
-    return Bends(moments, misfit) if moments and np.isfinite(moments).all() else None
+    return Bends(moments, misfit, domain.model.has_kinks) if moments and np.isfinite(moments).all() else None
 
 
 def _hessian(domain: Domain, integrand: int) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from ..._errors import ConvergenceError
 from ..._report import Reason
+from ...approximation.polynomials import PolynomialChoice
 from .plan import Attempt, Plan, successes
 
 # How far into the tails the points reach, in the order tried; see `Domain.limit`.
@@ -25,7 +26,8 @@ def drop_preconditioner(attempts: Sequence[Attempt]) -> Plan | None:
     """It is exact only near the steady state. A failure at the first iteration is not its fault."""
     last = attempts[-1]
     moved = isinstance(last.result, ConvergenceError) and len(last.result.history) > 1
-    if last.can_be_mended and last.plan.is_preconditioned and moved:
+    is_costly = isinstance(basis := last.plan.basis, PolynomialChoice) and basis.grades is not None
+    if last.can_be_mended and last.plan.is_preconditioned and moved and not is_costly:
         return last.plan.then(Reason.NO_PRECONDITIONER, may_precondition=False)
     return None
 

@@ -25,6 +25,7 @@ CURVED_MISFIT, _FALL_PER_DEGREE = 3e-3, 0.25
 _GAIN_FROM_LOGS = 0.5  # of the misfit, to be worth giving up precomputation
 # A misfit this many times the accuracy is plainly not enough, and so not worth measuring.
 _HOPELESS = 30
+_LIMIT_AT_KINKS = 1.2  # see `Domain.limit`: a high degree would chase the few points beyond a kink
 _ERROR_PER_MISFIT = 0.3  # about, where the error was not measured
 _AIM = 0.25  # of the accuracy, for a graded basis, so that one step suffices
 
@@ -45,6 +46,8 @@ def raise_degree(attempts: Sequence[Attempt]) -> Plan | None:
         return None
     plan = onward(attempts, Reason.LARGER_BASIS)
     basis = _larger_basis(attempts, logarithmic=plan.logarithmic)
+    if isinstance(basis, PolynomialChoice) and basis.grades and domain.model.has_kinks:
+        plan = replace(plan, domain=replace(plan.domain, limit=_LIMIT_AT_KINKS))
     return replace(plan, basis=basis) if basis else None
 
 
