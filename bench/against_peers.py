@@ -37,14 +37,20 @@ def last_json(printed):
     return json.loads([line for line in printed.splitlines() if line.startswith(("{", "[{"))][-1])
 
 
-def dynare():
-    """The time and the error of the third order, or None without Octave and Dynare."""
+def run_dynare(source):
+    """The JSON that a model file with this text prints; None without Octave and Dynare."""
     if not shutil.which("octave") or not Path("/usr/lib/dynare/matlab").exists():
         return None
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copy(PEERS / "growth.mod", folder)
-        script = "addpath /usr/lib/dynare/matlab; dynare growth"
-        rule = last_json(output("octave", "--no-gui", "--quiet", "--eval", script, cwd=folder))
+        Path(folder, "timed.mod").write_text(source)
+        script = "addpath /usr/lib/dynare/matlab; dynare timed"
+        return last_json(output("octave", "--no-gui", "--quiet", "--eval", script, cwd=folder))
+
+
+def dynare():
+    """The time and the error of the third order, if Dynare is there."""
+    if not (rule := run_dynare((PEERS / "growth.mod").read_text())):
+        return None
     economy = economies.Growth()
 
     def policy(k, z):

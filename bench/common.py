@@ -1,5 +1,6 @@
 """Timing, and the one measure of accuracy that every solver is judged by."""
 
+import resource
 import sys
 import time
 from pathlib import Path
@@ -17,6 +18,7 @@ __all__ = [
     "economies",
     "error",
     "gallery_models",
+    "peak_memory",
     "row",
     "saver_error",
     "table",
@@ -32,6 +34,11 @@ def best_time(action, seconds=1.0, least=3):
         result = action()
         times.append(time.perf_counter() - began)
     return min(times), result
+
+
+def peak_memory():
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit:.0f} MiB"
 
 
 def error(economy, policy):

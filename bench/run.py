@@ -7,6 +7,7 @@ from pathlib import Path
 import against_numpy
 import against_peers
 import gallery
+import medium_scale
 import scale
 
 
@@ -18,6 +19,8 @@ def cpp():
 
 SECTIONS = {
     "peers": against_peers.run,
+    "medium": medium_scale.against_dynare,
+    "linked": medium_scale.linked,
     "gallery": gallery.run,
     "constraint": gallery.against_dolo,
     "engine": against_numpy.engine,

@@ -1,14 +1,12 @@
 """How time and memory grow with the countries, the degree and the points; and rates of use."""
 
 import multiprocessing
-import resource
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import expectonce as eo
-from common import best_time, economies, error, row, table, text
+from common import best_time, economies, error, peak_memory, row, table, text
 
 # Countries, degree, and points where they are not the default.
 CASES = [
@@ -29,12 +27,10 @@ def measure(n, degree, points):
     seconds, solution = best_time(
         partial(eo.solve, model, degree=degree, grid=grid, progress=False), least=2
     )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+    peak = peak_memory()
     size = repr(solution).partition("degree")[2].partition("(")[2].partition(")")[0]
     mean = error(economies.Multicountry(n), solution.policy)
-    return f"{n}, {degree}", size, text(tracing), text(seconds), f"{peak:.0f} MiB", f"{mean:.2f}"
+    return f"{n}, {degree}", size, text(tracing), text(seconds), peak, f"{mean:.2f}"
 
 
 def growth():

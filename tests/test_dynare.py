@@ -26,7 +26,9 @@ def responses(model, periods=5, **shocks):
     return eo.solve(model, accuracy=1e-9).simulate(periods, shocks=shocks)
 
 
-@pytest.mark.parametrize("name", ["rbc", "habit", "new_keynesian", "epstein_zin", "two_country"])
+@pytest.mark.parametrize(
+    "name", ["rbc", "habit", "new_keynesian", "epstein_zin", "two_country", "banks"]
+)
 def test_paths_are_closer_to_dynares_third_order_than_its_second_is(name):
     reference = json.loads((DATA / f"{name}.json").read_text())
     model = eo.read_dynare(DATA / f"{name}.mod")

@@ -116,11 +116,14 @@ FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
   }
   importance = importance.replicate(model.shocks.regimes(), 1).eval();
 
+  // What is left unsolved in the equations counts for more, in the units of a small integrand.
+  const double tightening = importance.size() ? std::min(1.0, 100 * importance.minCoeff()) : 1;
   const double share_to_lose = values.cols() > 0 ? options.share_to_lose : 0;
   double misfit = 0, felt_misfit = 0;
   const auto map = [&](const Matrix& b, Matrix& image) {
     forecast->approximation = expect(fitted);
-    if (!points.update(policy, points.tolerance(), share_to_lose)) return false;
+    const double tolerance = std::max(points.tolerance() * tightening, kExact);
+    if (!points.update(policy, tolerance, share_to_lose)) return false;
     values = evaluate(model, integrands, points.at, context);
     fitted.to_fit(values);
     if (!fill_in(values, points, fitted, share_to_lose, context)) return false;
