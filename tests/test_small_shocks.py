@@ -11,8 +11,9 @@ PERIODS = 12
 class RandomEconomy:
     """Stocks x follow x' = A x + B z + F p, and prices p = C x + z + d E p'; both with curvature.
 
-    Its traits are drawn too: shocks that are switched off, a root near one, states of very different
-    sizes, a long lag, a lag that is a function of the others, and a state that only squares move.
+    Its traits are drawn too: shocks that are switched off, a root near one, states of very
+    different sizes, a long lag, a lag that is a function of the others, and a state that only
+    squares move.
     """
 
     def __init__(self, seed, size):
@@ -57,7 +58,12 @@ class RandomEconomy:
         n, lags = self.n, self.lags
         size = 2 * n + lags
         law, direct, push = np.zeros((size, size)), np.zeros((n, size)), np.zeros((size, n))
-        law[:n, :n], law[:n, -n:], law[-n:, -n:], push[:n] = self.A, self.B, np.diag(self.rho), self.F
+        law[:n, :n], law[:n, -n:], law[-n:, -n:], push[:n] = (
+            self.A,
+            self.B,
+            np.diag(self.rho),
+            self.F,
+        )
         direct[:, :n], direct[:, -n:] = self.C, np.eye(n)
         for lag in range(lags):
             law[n + lag, n + lag - 1 if lag else 0] = 1

@@ -10,6 +10,45 @@ namespace expectonce {
 
 namespace {
 
+// Of the states divided by `scales`: `rank` along the region, and then unit vectors out of it.
+struct Axes {
+  Vector scales;
+  Matrix axes;
+  Index rank;
+};
+
+// By Cholesky's factorisation of the correlations, with the widest direction that is left as each
+// pivot. The states that are left at the end follow from the others.
+Axes axes_of(const Region& region) {
+  constexpr double kFlat = 1e-4;  // a regression cannot tell the slope across so thin a region
+  const Index n = length(region.columns);
+  require(has_shape(region.covariance, n, n) && region.centre.size() == n &&
+              (region.units.size() == 0 || region.units.size() == n),
+          "the region's arrays do not agree in shape");
+  Vector scales = region.covariance.diagonal().cwiseMax(0).cwiseSqrt();
+  if (region.units.size() == 0) {
+    return {scales, scales.cwiseInverse().asDiagonal() * cholesky(region.covariance), n};
+  }
+  require(region.covariance.allFinite() && (region.units.array() > 0).all(),
+          "a region needs a finite covariance and positive units");
+  scales = scales.cwiseMax(kLeastDeviation * region.units);
+  Vector left = region.covariance.diagonal().cwiseQuotient(scales.cwiseAbs2());
+  Matrix axes = Matrix::Zero(n, n);
+  Index rank = 0;
+  for (Index i; rank < n && left.maxCoeff(&i) > kFlat * kFlat; ++rank) {
+    auto axis = axes.col(rank);
+    axis = region.covariance.col(i).cwiseQuotient(scales) / scales[i];
+    for (Index j = 0; j < rank; ++j) axis -= axes(i, j) * axes.col(j);
+    axis /= std::sqrt(left[i]);
+    left -= axis.cwiseAbs2();
+    left[i] = -kInfinity;
+  }
+  for (Index i = 0, next = rank; i < n; ++i) {
+    if (std::isfinite(left[i])) axes(i, next++) = 1;
+  }
+  return {scales, axes, rank};
+}
+
 std::shared_ptr<Polynomial> in_coordinates(const Region& region, Matrix map,
                                            const Indices& widths) {
   return std::make_shared<Polynomial>(
@@ -20,33 +59,10 @@ std::shared_ptr<Polynomial> in_coordinates(const Region& region, Matrix map,
 
 }  // namespace
 
-// By Cholesky's factorisation of the correlations, with the widest direction that is left as each
-// pivot. The states that are left at the end follow from the others.
 Frame frame_of(const Region& region) {
-  constexpr double kFlat = 1e-4;  // a regression cannot tell the slope across so thin a region
-  const Index n = length(region.columns);
-  require(has_shape(region.covariance, n, n) && region.centre.size() == n &&
-              (region.units.size() == 0 || region.units.size() == n),
-          "the region's arrays do not agree in shape");
-  if (region.units.size() == 0) return {whitening(region.covariance), cholesky(region.covariance)};
-  require(region.covariance.allFinite() && (region.units.array() > 0).all(),
-          "a region needs a finite covariance and positive units");
-  const Vector scales = region.covariance.diagonal().cwiseMax(0).cwiseSqrt().cwiseMax(
-      kLeastDeviation * region.units);
-  const Vector inverse = scales.cwiseInverse();
-  Matrix left = inverse.asDiagonal() * region.covariance * inverse.asDiagonal();
-  Matrix axes = Matrix::Zero(n, n);
-  std::vector<bool> is_pivot(n);
-  Index rank = 0;
-  for (Index i; rank < n && left.diagonal().maxCoeff(&i) > kFlat * kFlat; ++rank) {
-    axes.col(rank) = left.col(i) / std::sqrt(left(i, i));
-    add_product(left, axes.col(rank), transposed(axes.col(rank)), -1);
-    is_pivot[i] = true;
-  }
-  for (Index i = 0, next = rank; i < n; ++i) {
-    if (!is_pivot[i]) axes(i, next++) = 1;
-  }
-  return {solve_linear(axes, inverse.asDiagonal()), scales.asDiagonal() * axes.leftCols(rank)};
+  const auto [scales, axes, rank] = axes_of(region);
+  return {solve_linear(axes, scales.cwiseInverse().asDiagonal()),
+          scales.asDiagonal() * axes.leftCols(rank)};
 }
 
 std::shared_ptr<Polynomial> hermite_basis(const Region& region, int degree) {
@@ -95,8 +111,9 @@ std::vector<Matrix> gradient_moments(const Polynomial& hermite, const Matrix& co
 
 Matrix sample_region(const Region& region, const Vector& reference, Index count, double width,
                      std::uint64_t seed) {
-  const Matrix loading = frame_of(region).loading;
-  const Index n = loading.cols(), pairs = (n + 1) / 2, states = reference.size();
+  const Axes own = axes_of(region);
+  const Matrix loading = own.scales.asDiagonal() * own.axes.leftCols(own.rank);
+  const Index n = own.rank, pairs = (n + 1) / 2, states = reference.size();
   require(count > 0, "a sample needs a point");
   for (int c : region.columns) require(c >= 0 && c < states, "no such column of the state");
   std::mt19937_64 random(seed);
@@ -125,8 +142,7 @@ Matrix sample_region(const Region& region, const Vector& reference, Index count,
   }
   Matrix points = Matrix::Zero(count, states + 1);
   points.leftCols(states).rowwise() = reference.transpose();
-  const Matrix spread =
-      width * product(normals.leftCols(n), transposed(loading));
+  const Matrix spread = width * product(normals.leftCols(n), transposed(loading));
   points(Eigen::indexing::all, region.columns) = spread.rowwise() + region.centre.transpose();
   return points;
 }

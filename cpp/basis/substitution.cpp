@@ -38,7 +38,7 @@ void Substitution::operator()(const Matrix& h, Index degree, Index functions,
 }
 
 void Substitution::chain_rule(const double* from, Index rest, Index functions, const Matrix& h,
-                               Index children, double* to) const {
+                              Index children, double* to) const {
   constexpr Index kFewVariables = 6;  // up to here, setting up a matrix product costs more than it
   const Index rows = count(rest) * functions, first = variables_ - children;
   const auto by_variable = [&](Index b, Index v) {

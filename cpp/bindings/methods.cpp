@@ -57,16 +57,21 @@ void bind_engine(py::module_& module) {
       },
       "model"_a, "first_order"_a, "basis"_a);
   bind_class<HeldTerms>(module, "HeldTerms").def_readonly("basis", &HeldTerms::basis);
-  module.def("held_terms", held_terms, "model"_a, "first_order"_a, "second_order"_a, "fitted"_a, Unlocked());
+  module.def("held_terms", held_terms, "model"_a, "first_order"_a, "second_order"_a, "fitted"_a,
+             Unlocked());
   module.def(
       "solve_by_engine",
       [](const Problem& problem, std::optional<Preconditioner> preconditioner, bool logarithmic,
-         double misfit_share, const Trust& trust, std::optional<HeldTerms> held, bool projected, double share_to_lose, bool newton_krylov, const Context& context) {
-        return solve_by_engine(problem, {preconditioner, logarithmic, misfit_share, trust, held, projected, share_to_lose, newton_krylov},
+         double misfit_share, const Trust& trust, std::optional<HeldTerms> held, bool projected,
+         double share_to_lose, bool newton_krylov, const Context& context) {
+        return solve_by_engine(problem,
+                               {preconditioner, logarithmic, misfit_share, trust, held, projected,
+                                share_to_lose, newton_krylov},
                                context);
       },
       "problem"_a, py::kw_only(), "preconditioner"_a = py::none(), "logarithmic"_a,
-      "misfit_share"_a = 0.0, "trust"_a = Trust(), "held"_a = py::none(), "projected"_a = false, "share_to_lose"_a = 0.0, "newton_krylov"_a = false, "context"_a, Unlocked());
+      "misfit_share"_a = 0.0, "trust"_a = Trust(), "held"_a = py::none(), "projected"_a = false,
+      "share_to_lose"_a = 0.0, "newton_krylov"_a = false, "context"_a, Unlocked());
 }
 
 void bind_backward(py::module_& module) {

@@ -63,13 +63,17 @@ void bind_local(py::module_& module) {
       .def_readonly("choice", &SecondOrder::choice)
       .def_readonly("integrand", &SecondOrder::integrand)
       .def_readonly("choice_shift", &SecondOrder::choice_shift);
-  module.def("find_second_order", find_second_order, "model"_a, "first_order"_a, "context"_a, Unlocked());
-  module.def("to_second_order", to_second_order, "model"_a, "second_order"_a, "linear"_a, "context"_a, Unlocked());
-  module.def("ergodic_region", ergodic_region, "model"_a, "first_order"_a, "columns"_a, "most_growth"_a = kInfinity, Unlocked());
+  module.def("find_second_order", find_second_order, "model"_a, "first_order"_a, "context"_a,
+             Unlocked());
+  module.def("to_second_order", to_second_order, "model"_a, "second_order"_a, "linear"_a,
+             "context"_a, Unlocked());
+  module.def("ergodic_region", ergodic_region, "model"_a, "first_order"_a, "columns"_a,
+             "most_growth"_a = kInfinity, Unlocked());
   bind_class<Occupied>(module, "Occupied")
       .def_readonly("region", &Occupied::region)
       .def_readonly("margin", &Occupied::margin);
-  module.def("occupied_region", occupied_region, "model"_a, "first_order"_a, "second_order"_a, "columns"_a, "context"_a, Unlocked());
+  module.def("occupied_region", occupied_region, "model"_a, "first_order"_a, "second_order"_a,
+             "columns"_a, "context"_a, Unlocked());
 }
 
 }  // namespace

@@ -111,12 +111,15 @@ void bind_bases(py::module_& module) {
           "values"_a);
 
   bind_class<Region>(module, "Region")
-      .def(py::init<Indices, Vector, Matrix, Vector>(), "columns"_a, "centre"_a, "covariance"_a, "units"_a = Vector())
+      .def(py::init<Indices, Vector, Matrix, Vector>(), "columns"_a, "centre"_a, "covariance"_a,
+           "units"_a = Vector())
       .def_readonly("units", &Region::units)
       .def_readonly("centre", &Region::centre)
       .def_readonly("covariance", &Region::covariance);
   module.attr("least_deviation") = kLeastDeviation;
-  bind_class<Frame>(module, "Frame").def_readonly("map", &Frame::map).def_readonly("loading", &Frame::loading);
+  bind_class<Frame>(module, "Frame")
+      .def_readonly("map", &Frame::map)
+      .def_readonly("loading", &Frame::loading);
   module.def("frame_of", frame_of, "region"_a);
   module.def("graded_basis", graded_basis, "region"_a, "turn"_a, "widths"_a, Unlocked());
   module.def("gradient_moments", gradient_moments, "basis"_a, "coefficients"_a, Unlocked());

@@ -31,7 +31,8 @@ void go_on_by_newton_krylov(Vector& x, const Step& step, const IterationOptions&
     for (int halving = 0;; ++halving, move /= 2) {
       if (halving > kMostHalvings) return;
       verdict = step(x + move, trial_image);
-      if (std::isfinite(verdict.distance) && (trial_image - x - move).norm() < residual.norm()) break;
+      if (std::isfinite(verdict.distance) && (trial_image - x - move).norm() < residual.norm())
+        break;
     }
     x += move;
     image = trial_image;

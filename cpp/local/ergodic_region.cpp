@@ -74,7 +74,8 @@ Region ergodic_region(const CalibratedModel& model, const FirstOrder& first_orde
     } else {
       const bool stock = largest(covariance) == 0 && i < system.endogenous &&
                          (system.in_logs[i] || std::abs(model.state[i]) >= 1e-8);
-      noise(i, i) = std::pow((stock ? kStockSpread : kOtherSpread) * size, 2) * renewal(transition, i);
+      noise(i, i) =
+          std::pow((stock ? kStockSpread : kOtherSpread) * size, 2) * renewal(transition, i);
     }
   }
   const Matrix whole =
@@ -111,16 +112,18 @@ Occupied occupied_region(const CalibratedModel& model, const FirstOrder& first_o
     }
     const Vector shift = added_mean(first_order, *second_order, covariance, k)(columns);
     const Vector inherited = product(transition, shift), own = region.covariance.diagonal();
-    const Vector moving = (covariance.diagonal()(columns).array() > least.array()).select(own, kInfinity);
+    const Vector moving =
+        (covariance.diagonal()(columns).array() > least.array()).select(own, kInfinity);
     const double excess = largest(inherited.cwiseQuotient(moving.cwiseSqrt())) / kMostShift;
     region.centre += shift - inherited * (1 - 1 / std::max(1.0, excess));
   }
 
   // Each state gets a small shock of its own, in so far as that keeps to the region.
   Matrix root = product(frame.loading, frame.map.topRows(frame.loading.cols()));
-  for (Index i = 0; i < n; ++i) root.col(i) *= std::sqrt(thickening(transition, region.covariance, i));
+  for (Index i = 0; i < n; ++i)
+    root.col(i) *= std::sqrt(thickening(transition, region.covariance, i));
   margin += limited(stationary_covariance(transition, product(root, transposed(root))),
-                                region.covariance.diagonal().cwiseMax(least), kMostGrowth);
+                    region.covariance.diagonal().cwiseMax(least), kMostGrowth);
   region.covariance += margin;
   return {std::move(region), margin};
 }

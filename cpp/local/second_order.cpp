@@ -30,7 +30,8 @@ Matrix summed(Matrix first, Matrix h, Matrix mixing, const Context& context) {
   return first;
 }
 
-// Of F and then q, along the first-order solution: their own curvature, without that of the choices.
+// Of F and then q, along the first-order solution: their own curvature, without that of the
+// choices.
 Matrix own_curvature(const CalibratedModel& model, const FirstOrder& first_order) {
   const System& system = *model.system;
   const auto& [slopes, quadratic] = system.quadratic();
@@ -105,11 +106,13 @@ std::optional<SecondOrder> find_second_order(const CalibratedModel& model,
 }
 
 Decisions to_second_order(const CalibratedModel& model, const SecondOrder& second_order,
- Decisions linear, const Context& context) {
+                          Decisions linear, const Context& context) {
   const Matrix& states = linear.states;
   const Index n = model.system->states, choices = model.system->choices;
   const Index functions = choices + model.system->expectations;
-  require(states.cols() == n + 1 && has_shape(linear.choices, states.rows(), choices) && has_shape(linear.expectations, states.rows(), functions - choices) && has_shape(second_order.choice, n * n, choices) &&
+  require(states.cols() == n + 1 && has_shape(linear.choices, states.rows(), choices) &&
+              has_shape(linear.expectations, states.rows(), functions - choices) &&
+              has_shape(second_order.choice, n * n, choices) &&
               has_shape(second_order.expectation, n * n, functions - choices),
           "the second-order solution does not match the model");
   Matrix weights(1 + n * (n + 1) / 2, functions), values(states.rows(), functions);

@@ -7,7 +7,8 @@ namespace expectonce {
 
 // A Markov chain counts as the autoregression that has its first two moments.
 struct SecondOrder {
-  // A column for each function, which holds the square matrix of its second derivatives by the state.
+  // A column for each function, which holds the square matrix of its second derivatives by the
+  // state.
   Matrix choice, expectation, integrand;
   // What risk adds in the steady state.
   Vector choice_shift, expectation_shift;

@@ -13,7 +13,8 @@ class Expectation {
   Expectation(const Problem& problem, const EngineOptions& options, const Context& context)
       : held_(options.held),
         map_(*problem.model, held_ ? *held_->basis : *problem.basis, problem.integration, context) {
-    if (options.projected && !problem.integration.precomputed) projection_.emplace(problem, context);
+    if (options.projected && !problem.integration.precomputed)
+      projection_.emplace(problem, context);
   }
 
   Approximation operator()(const Approximation& fitted) {
@@ -38,10 +39,14 @@ class Expectation {
   std::optional<Projection> projection_;
 };
 
-// The signs, less those of the functions that fit better in levels, as one that comes near zero does.
+// The signs, less those of the functions that fit better in levels, as one that comes near zero
+// does.
 Vector signs_for_logs(const Matrix& values, FittingPoints& points, const Approximation& fitted) {
   const auto misfits = [&](const Matrix& own) -> Vector {
-    return points.fit(own, points.fit(own)).misfit.reshaped(own.cols(), Eigen::AutoSize).rowwise().mean();
+    return points.fit(own, points.fit(own))
+        .misfit.reshaped(own.cols(), Eigen::AutoSize)
+        .rowwise()
+        .mean();
   };
   Matrix logs = values;
   fitted.to_fit(logs);
@@ -138,12 +143,15 @@ FixedPoint solve_by_engine(const Problem& problem, const EngineOptions& options,
     }
     return true;
   };
-  const Course course = points.iterate(fitted.coefficients, map, [&](double residual) {
-    return Verdict{residual, std::min(options.misfit_share * misfit, 1e-5)};
-  }, options.newton_krylov);
+  const Course course = points.iterate(
+      fitted.coefficients, map,
+      [&](double residual) {
+        return Verdict{residual, std::min(options.misfit_share * misfit, 1e-5)};
+      },
+      options.newton_krylov);
   for (int row : points.lost) points.at.choices.row(row).setConstant(kNaN);
-  return {course,      expect(fitted),     std::move(points.at),
- felt_misfit, fitted.coefficients, importance.cwiseQuotient(units)};
+  return {course,      expect(fitted),      std::move(points.at),
+          felt_misfit, fitted.coefficients, importance.cwiseQuotient(units)};
 }
 
 Index default_points(Index terms) {

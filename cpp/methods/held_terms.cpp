@@ -69,7 +69,8 @@ HeldTerms held_terms(const CalibratedModel& model, const FirstOrder& first_order
       if (level == 0) continue;
       const Vector rates = slopes / level;
       expand(basis->terms(), fitted.size(), rates,
-             curvature / level - product(rates, transposed(rates)), held.in_logs.col(regime * m + j));
+             curvature / level - product(rates, transposed(rates)),
+             held.in_logs.col(regime * m + j));
     }
   }
   return held;

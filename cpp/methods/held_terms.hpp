@@ -9,7 +9,7 @@ namespace expectonce {
 // They are held at the local solution's values, and are zero all over the region.
 struct HeldTerms {
   std::shared_ptr<Polynomial> basis;  // the fitted terms, and then these
-  Matrix in_levels, in_logs;          // coefficients on all of them, for an integrand or its logarithm
+  Matrix in_levels, in_logs;  // coefficients on all of them, for an integrand or its logarithm
 };
 
 // `fitted` is a `hermite_basis` or a `graded_basis`. The terms are linear; and quadratic too, if

@@ -127,8 +127,7 @@ Matrix HermiteSeries::operator()(const Matrix& change) const {
   for (std::size_t i = 0; i < feedbacks_.size(); ++i) {
     sum += substitute(product(sum, feedbacks_[i]), i);
   }
-  return change +
-         product(sparse_product(from_stationary_, substitute(sum, 0)), out_of_);
+  return change + product(sparse_product(from_stationary_, substitute(sum, 0)), out_of_);
 }
 
 }  // namespace

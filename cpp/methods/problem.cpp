@@ -95,7 +95,7 @@ bool FittingPoints::solve_most(const Policy& policy, double tolerance, Index mos
   const auto solve = [&](const Indices& rows, bool afresh) {
     const auto all = Eigen::indexing::all;
     Decisions some{at.states(rows, all), at.choices(rows, all), {}};
-    some = !afresh ? policy.try_newton(std::move(some), tolerance, context_)
+    some = !afresh    ? policy.try_newton(std::move(some), tolerance, context_)
            : updated_ ? policy.try_afresh(std::move(some.states), tolerance, context_)
                       : policy(std::move(some.states), tolerance, context_);
     at.choices(rows, all) = some.choices;
@@ -126,7 +126,8 @@ bool FittingPoints::solve_most(const Policy& policy, double tolerance, Index mos
 
   Indices now = rows_with(is_lost);
   if (length(now) > most_lost) return false;
-  for (int row = 0; row < length(failures_); ++row) failures_[row] = is_lost(row) ? failures_[row] + 1 : 0;
+  for (int row = 0; row < length(failures_); ++row)
+    failures_[row] = is_lost(row) ? failures_[row] + 1 : 0;
   lost = std::move(now);
   return true;
 }
@@ -203,7 +204,7 @@ Course FittingPoints::iterate(Matrix& coefficients, const Map& map,
   // From farther away than this, Newton's steps fail too.
   constexpr double kNear = 0.01;
   if (by_all_means && course.outcome != Outcome::converged &&
- std::ranges::any_of(course.history, [](double distance) { return distance < kNear; })) {
+      std::ranges::any_of(course.history, [](double distance) { return distance < kNear; })) {
     most_tolerance_ = 1e-12;
     go_on_by_newton_krylov(x, step, problem_.iteration, course, context_);
   }

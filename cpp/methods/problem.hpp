@@ -89,7 +89,7 @@ class FittingPoints {
   const Context& context_;
   Index points_;
   std::unique_ptr<Fitter> fitter_;
-  Indices failures_;  // of each row, in a row
+  Indices failures_;           // of each row, in a row
   double change_ = kInfinity;  // the choices' mean relative change in the last update
   double residual_ = 1e-4, most_tolerance_ = 1e-6;
   bool bounded_ = false;  // whether a bound held the path back in it

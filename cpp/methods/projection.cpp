@@ -25,7 +25,8 @@ Projection::Projection(const Problem& problem, const Context& context)
     others.row(i).swap(others.row(static_cast<Index>(random() % (i + 1))));
   }
   const Matrix gaps = points.middleCols(k, n).rowwise() - shocks.mean.transpose();
-  points.middleCols(k, n) = product(gaps, transposed(shocks.rho)).rowwise() + shocks.mean.transpose();
+  points.middleCols(k, n) =
+      product(gaps, transposed(shocks.rho)).rowwise() + shocks.mean.transpose();
   const RowVector centre = others.colwise().mean();
   const Matrix mixed = std::sqrt(1 - kMixed * kMixed) * (points.rowwise() - centre) +
                        kMixed * (others.rowwise() - centre);
@@ -36,7 +37,8 @@ Projection::Projection(const Problem& problem, const Context& context)
 
 Approximation Projection::operator()(Approximation integral) {
   integral.timing = Timing::today;
-  Matrix values = evaluate(*problem_.model, FittedForecast(problem_.model, integral), at_, context_);
+  Matrix values =
+      evaluate(*problem_.model, FittedForecast(problem_.model, integral), at_, context_);
   integral.to_fit(values);
   values = by_regime(values, problem_.model->shocks.regimes());
   if (last_.size() == 0 || !last_.allFinite()) last_ = fitter_->first_fit(values);

@@ -15,7 +15,10 @@ struct CalibratedModel::Ordering {
 
 CalibratedModel::CalibratedModel(std::shared_ptr<const System> compiled,
                                  const Vector& own_parameters, Shocks own_shocks, Vector reference)
-    : system(std::move(compiled)), shocks(std::move(own_shocks)), choice(std::move(reference)), ordering_(std::make_shared<Ordering>()) {
+    : system(std::move(compiled)),
+      shocks(std::move(own_shocks)),
+      choice(std::move(reference)),
+      ordering_(std::make_shared<Ordering>()) {
   require(system != nullptr, "a model needs a system");
   shocks.check();
   const System& s = *system;
@@ -86,7 +89,8 @@ CalibratedModel::CalibratedModel(std::shared_ptr<const System> compiled,
 
 const Elimination* CalibratedModel::elimination() const {
   constexpr Index kSmall = 12;
-  constexpr double kLeastPivot = 1e-3;  // of the largest in its row, each for a move of its own size
+  constexpr double kLeastPivot =
+      1e-3;  // of the largest in its row, each for a move of its own size
   const System& s = *system;
   if (s.choices <= kSmall || s.has_laws()) return nullptr;
   std::call_once(ordering_->found, [&] {

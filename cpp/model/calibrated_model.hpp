@@ -39,8 +39,8 @@ struct CalibratedModel {
   // meant: marginal utility at a negative consumption, when risk aversion is a whole number.
   Indices poles;
 
-  // For Newton's steps on today's equations, under a forecast of the next endogenous states or under
-  // none. Null if the system is small. It is found when first asked for.
+  // For Newton's steps on today's equations, under a forecast of the next endogenous states or
+  // under none. Null if the system is small. It is found when first asked for.
   const Elimination* elimination() const;
 
   // The loading of every state on the standard normal shocks.

@@ -138,12 +138,11 @@ Lane NewtonSolver::merit() const {
   return sum;
 }
 
-LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
+LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps, bool is_hurried) {
   constexpr double kLongestStepInLogs = 1.0;
   constexpr double kShareOfRoom = 0.9;  // toward a limit at which no equation would hold
   // A step that so many halvings do not mend is a setback. A kink brings a few.
   constexpr int kHalvings = 6, kMostSetbacks = 6;
-  const bool is_hurried = most_steps < kMostNewtonSteps && model_.elimination();
   begin(block);
   // With many states, differences cost more than the steps that they save, until progress slows.
   const bool costly =
@@ -159,7 +158,8 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
     bool slow = iteration == 0 && !costly;
     for (int lane = 0; lane < block.count; ++lane) {
       if (!active[lane]) continue;
-      const bool broken = !std::isfinite(size[lane]) || (is_hurried && setbacks[lane] > kMostSetbacks && size[lane] > kNoise);
+      const bool broken = !std::isfinite(size[lane]) ||
+                          (is_hurried && setbacks[lane] > kMostSetbacks && size[lane] > kNoise);
       if (broken) failed.set(lane);
       if (broken || size[lane] <= tolerance ||
           (size[lane] < kNoise && size[lane] > last[lane] / 2)) {
@@ -196,7 +196,8 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps) {
     const Lane allowed = squares.max(earlier).max(kNoise * kNoise);
     earlier = squares;
     start_ = block.choice;
-    for (int halving = 0, pending = 1; pending > 0 && halving < (is_hurried ? 3 : 5) * kHalvings; ++halving) {
+    for (int halving = 0, pending = 1; pending > 0 && halving < (is_hurried ? 3 : 5) * kHalvings;
+         ++halving) {
       block.choice = start_.array() - step_.array().colwise() * fraction;
       limits_.project(block.choice);
       evaluate(block);
@@ -224,7 +225,8 @@ const Lanes& NewtonSolver::respond(Block& block) {
   if (released) interpreter_.rerun(block);
   weigh();
   forecast_.differentiate(block);
-  LaneSystem& system = response_system_ ? *response_system_ : response_system_.emplace(size_, m, model_.elimination());
+  LaneSystem& system = response_system_ ? *response_system_
+                                        : response_system_.emplace(size_, m, model_.elimination());
   assemble(system);
   Index output = newton.first_partial();
   for (const auto& [row, kind, input, node] : newton.partials) {

@@ -42,8 +42,9 @@ class NewtonSolver {
   NewtonSolver(const CalibratedModel& model, const Forecast* forecast, const Matrix& slope);
 
   // Improves the block's choices until the unit-free residuals are under `tolerance`, or at
-  // rounding. Returns the lanes in which that failed.
-  LaneSet solve(Block& block, double tolerance, int most_steps = kMostNewtonSteps);
+  // rounding. Returns the lanes in which that failed. If `is_hurried`, a lane that crawls fails.
+  LaneSet solve(Block& block, double tolerance, int most_steps = kMostNewtonSteps,
+                bool is_hurried = false);
 
   // How a solution moves if the forecast rises by one in expectation j: the choices and then the
   // expectations, in group j of the result's columns.

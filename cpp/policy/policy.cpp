@@ -117,7 +117,7 @@ void Policy::Solver::follow(Block& block, const Lanes& before) {
 LaneSet Policy::Solver::attempt(Block& block, double tolerance, int most_steps) {
   if (chord_ && chord_->solve(block, tolerance)) return {};
   if (!newton_) newton_.emplace(*policy_.model_, policy_.forecast_.get(), policy_.guide_.slope);
-  return newton_->solve(block, tolerance, most_steps);
+  return newton_->solve(block, tolerance, most_steps, most_steps < kMostNewtonSteps);
 }
 
 // Walks from the point of reference to the block's states, each solution starting the next.
@@ -130,7 +130,8 @@ LaneSet Policy::Solver::approach(Block& block, int steps, double tolerance) {
   for (int step = 0; step < steps; ++step) {
     block.state.leftCols(n) = target.leftCols(n) - gaps * (1 - static_cast<double>(step) / steps);
     const Lanes before = block.choice;
-    const LaneSet failed = attempt(block, 1e-4, model.elimination() ? kStepsIfNear : kMostNewtonSteps);
+    const LaneSet failed =
+        attempt(block, 1e-4, policy_.forecast_ && !first_guess_ ? kStepsIfNear : kMostNewtonSteps);
     for (int lane = 0; lane < block.count; ++lane) {
       if (failed[lane]) block.choice.row(lane) = before.row(lane);
     }
@@ -194,7 +195,7 @@ bool Policy::Solver::solve(Block& block, double tolerance, bool retrying) {
   }
   if (tolerance == kGuess) return true;
   const bool may_bisect = first_guess_ && policy_.forecast_ && !laws_ && retrying &&
- policy_.model_->system->endogenous == 1;
+                          policy_.model_->system->endogenous == 1;
   const Lane guessed = block.choice.col(0);
   LaneSet failed = attempt(block, tolerance, retrying ? kMostNewtonSteps : 2 * kStepsIfNear);
   if (may_bisect) prefer_nearer_roots(block, guessed, tolerance, failed);
@@ -239,7 +240,8 @@ bool Policy::decide(Decisions& at, double tolerance, Pass pass, const Context& c
   const Index rows = at.states.rows();
   require(at.states.cols() == system.states + 1, "the states do not match the equations");
   require_regimes(at.states, model_->shocks.regimes());
-  const bool given = !forecast_ && !linear_, warm = pass != Pass::afresh && pass != Pass::try_afresh;
+  const bool given = !forecast_ && !linear_,
+             warm = pass != Pass::afresh && pass != Pass::try_afresh;
   require((!warm || has_shape(at.choices, rows, system.choices)) &&
               (!given || has_shape(at.expectations, rows, system.expectations)),
           "the decisions do not match the equations");
@@ -262,7 +264,8 @@ bool Policy::decide(Decisions& at, double tolerance, Pass pass, const Context& c
                  } else {
                    solvers[thread].guess(block);
                  }
-                 if (!solvers[thread].solve(block, tolerance, pass != Pass::try_newton && pass != Pass::try_afresh))
+                 if (!solvers[thread].solve(block, tolerance,
+                                            pass != Pass::try_newton && pass != Pass::try_afresh))
                    solved = false;
                  store(block.choice, block.first, block.count, at.choices);
                  store(block.expectation, block.first, block.count, at.expectations);

@@ -4,12 +4,15 @@
 
 namespace expectonce {
 
-// By Markowitz's rule. An entry that an earlier step has changed may have cancelled, so is not safe.
+// By Markowitz's rule. An entry that an earlier step has changed may have cancelled, so is not
+// safe.
 Elimination::Elimination(Pattern filled, Pattern safe)
     : core_rows(filled.rows()), slots(Eigen::MatrixXi::Constant(filled.rows(), filled.rows(), -1)) {
   std::iota(core_rows.begin(), core_rows.end(), 0);
   core_columns = core_rows;
-  const auto slot = [&](int i, int j) { return slots(i, j) < 0 ? slots(i, j) = count++ : slots(i, j); };
+  const auto slot = [&](int i, int j) {
+    return slots(i, j) < 0 ? slots(i, j) = count++ : slots(i, j);
+  };
   Eigen::ArrayXi in_row = filled.rowwise().count().cast<int>();
   Eigen::ArrayXi in_column = filled.colwise().count().cast<int>();
   for (;;) {

@@ -70,7 +70,8 @@ bool passes_derivative(Op op, int position) {
 
 }  // namespace
 
-std::vector<Partial> differentiate(Graph& graph, const Indices& outputs, Op first_kind, bool guarded) {
+std::vector<Partial> differentiate(Graph& graph, const Indices& outputs, Op first_kind,
+                                   bool guarded) {
   std::vector<bool> varies(graph.size());
   for (int i = 0; i < graph.size(); ++i) {
     const Node& node = graph[i];

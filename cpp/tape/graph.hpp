@@ -81,9 +81,9 @@ struct Partial {
 };
 
 // Adds to `graph` the derivatives of `outputs` by the inputs of kind `first_kind` to `given`.
-// If `guarded`, an infinite slope times a zero factor is zero; the result is then right, but its own
-// derivative is not.
+// If `guarded`, an infinite slope times a zero factor is zero; the result is then right, but its
+// own derivative is not.
 std::vector<Partial> differentiate(Graph& graph, const Indices& outputs, Op first_kind,
- bool guarded = true);
+                                   bool guarded = true);
 
 }  // namespace expectonce

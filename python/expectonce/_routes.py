@@ -108,24 +108,27 @@ def _with_first_order(
     options, domain = request.options, occupied_domain(request, model, first_order)
     start = FromFirstOrder(first_order, second_order=domain.second_order, earlier=request.initial)
 
+    own = options.basis_choice
+    is_given = options.degree or options.grid or options.regression or (own and own.is_fixed)
+    is_mesh = isinstance(options.basis, Adaptive) or (own and own.interpolates)
+    if is_given and not (model.has_kinks or is_mesh):
+        return solve_automatically(request, domain, start, first_order), []
+
     def by_polynomials() -> Result:
         aim = replace(request, options=options.content_with(setting.accuracy))
         return solve_automatically(aim, domain, start, first_order), []
+
+    def by_a_mesh(setting: Setting) -> Result:
+        source = request.initial or (None if on_a_kink else linear)
+        return solve_backward(replace(setting, sample=_sample(source) if source else None))
 
     linear = SolvedModel(model, first_order, domain.region)
     flat = FromReference(is_steady=True)
     on_a_kink = _binds(model, _at_reference(model))
     starts = [flat.after(request.initial), _guesses(request)] if on_a_kink else [start, flat]
-    setting = Setting(
-        request,
-        model,
-        first_order,
-        starts,
-        _sample(request.initial) if request.initial else None if on_a_kink else _sample(linear),
-    )
-    own = options.basis_choice
-    if isinstance(options.basis, Adaptive) or (own and own.interpolates):
-        return solve_backward(setting)
+    setting = Setting(request, model, first_order, starts)
+    if is_mesh:
+        return by_a_mesh(setting)
     dimensions = (
         0 if options.degree or own or options.grid or options.regression else len(setting.columns)
     )
@@ -134,7 +137,7 @@ def _with_first_order(
 
     if model.has_kinks and dimensions <= _FEW_DIMENSIONS and _meets_a_kink(request, linear):
         try:
-            best = solve_backward(setting)
+            best = by_a_mesh(setting)
         except ConvergenceError as failure:
             if setting.is_stopped_by_user(failure) or isinstance(failure, NotStationaryError):
                 raise
@@ -161,7 +164,7 @@ def _with_first_order(
         most = MOST_DIMENSIONS if model.has_kinks else _FEW_DIMENSIONS_AFTER_FAILURE
         if dimensions <= most and not setting.is_stopped_by_user(failure):
             with contextlib.suppress(ConvergenceError):
-                return solve_backward(setting)
+                return by_a_mesh(setting)
         raise
     most = MOST_DIMENSIONS if model.has_kinks else _FEW_DIMENSIONS
     if (best[0].error or 0) > setting.accuracy and dimensions <= most:

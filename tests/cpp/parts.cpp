@@ -7,7 +7,9 @@
 #include "households/savings_chain.hpp"
 #include "iteration/fixed_point.hpp"
 #include "iteration/krylov.hpp"
+#include "iteration/newton_krylov.hpp"
 #include "support/elementary.hpp"
+#include "support/lane_system.hpp"
 #include "tape/tape.hpp"
 #include "tape/value.hpp"
 
@@ -185,4 +187,39 @@ TEST(the_savings_chain_agrees_with_its_dense_matrix) {
   const Vector sum =
       SavingsChain(knots, savings, transition, {}, survival, {}).accumulate(flow).reshaped();
   check_near(largest(sum - flow.reshaped() - 0.9 * dense * sum), 0, 1e-14);
+}
+
+TEST(a_sparse_elimination_solves_as_a_dense_one_does) {
+  constexpr Index n = 30;
+  Matrix a = (Matrix::Random(n, n).array() > 0.85).select(Matrix::Random(n, n), 0.0);
+  Elimination::Pattern safe = Elimination::Pattern::Constant(n, n, false);
+  for (Index i = 0; i < n; ++i) {
+    a(i, 7 * i % n) = 3;
+    safe(i, 7 * i % n) = i % 5 > 0;
+  }
+  const Elimination order(a.array() != 0, safe);
+  check(length(order.core_rows) < n && !order.core_rows.empty());
+  const Vector right = Vector::Random(n), expected = a.partialPivLu().solve(right);
+  LaneSystem system(n, 1, &order);
+  system.clear();
+  for (Index i = 0; i < n; ++i) {
+    system.side(i) = right[i];
+    for (Index j = 0; j < n; ++j) {
+      if (a(i, j) != 0) system.entry(i, j) = a(i, j);
+    }
+  }
+  system.solve(1, first_lanes(1));
+  for (Index i = 0; i < n; ++i) check_near(system.side(i)[0], expected[i], 1e-12);
+}
+
+TEST(newton_krylov_finds_a_fixed_point_that_repels) {
+  const Step step = [](const Vector& x, Vector& image) {
+    image = Vector{{3 * x[0] - 2 * x[1] * x[1], 1.5 * x[1] - 0.5 * x[0] * x[0] * x[0]}};
+    return Verdict{(image - x).norm()};
+  };
+  Vector x{{1.03, 0.98}};
+  Course course;
+  go_on_by_newton_krylov(x, step, {}, course, {});
+  check(course.outcome == Outcome::converged);
+  check_near(largest(x - Vector::Ones(2)), 0, 1e-8);
 }

@@ -129,3 +129,27 @@ TEST(endogenous_gridpoints_agree_with_the_engine_at_a_borrowing_limit) {
   check_near(largest(fast.at_points.choices - general.at_points.choices), 0, 5e-3);
   check_near(fast.at_points.choices(0, 0), 0, 1e-12);
 }
+
+// With p = exp(z) + d E p', and w' = r w + z (sqrt((1 - d) p) - 1), the sums have closed forms.
+TEST(the_second_order_solution_has_the_closed_form_and_its_moments) {
+  const double d = 0.9, rho = 0.8, sigma = 0.1, r = 0.5, variance = sigma * sigma / (1 - rho * rho);
+  Builder model;
+  const Builder::State w = model.state(false);
+  const Value z = model.exogenous(false), p = model.control(false);
+  model.equation(w.next, r * w.today + z * pow(p * (1 - d), 0.5) - z);
+  model.equation(p, exp(z) + d * expected_next(p));
+  const CalibratedModel calibrated(model.compile(), {},
+                                   {Vector::Zero(1), Matrix{{rho}}, Matrix{{sigma}}},
+                                   Vector{{0, 1 / (1 - d)}});
+  const FirstOrder first = find_first_order(calibrated, nullptr, {}).value();
+  const SecondOrder second = find_second_order(calibrated, first, {}).value();
+  check_near(second.choice(3, 1), 1 / (1 - d * rho * rho), 1e-7);
+  check_near(second.choice_shift[1], variance / 2 * (1 / (1 - d) - 1 / (1 - d * rho * rho)), 1e-7);
+
+  // To second order w' = r w + c z^2, and the square of z has persistence rho^2.
+  const double c = (1 - d) / (1 - d * rho) / 2, both = r * rho * rho;
+  const Matrix covariance{{0, 0}, {0, variance}};
+  check_near(added_mean(first, second, covariance, 1)[0], c * variance / (1 - r), 1e-9);
+  check_near(added_covariance(first, second, covariance, 1, {})(0, 0),
+             2 * c * c * variance * variance * (1 + both) / (1 - both) / (1 - r * r), 1e-9);
+}

@@ -17,7 +17,9 @@ def as_policy(solution):
 
     def policy(last, shocks):
         states = {name: last[name[:-4]] for name in solution.states if name.endswith("(-1)")}
-        states |= {name: rho * last[name] + shocks[f"e_{name}"] for name, rho in PERSISTENCE.items()}
+        states |= {
+            name: rho * last[name] + shocks[f"e_{name}"] for name, rho in PERSISTENCE.items()
+        }
         return states | solution.policy(states | {"e_R": shocks["e_R"]})
 
     return policy

@@ -82,7 +82,9 @@ def next_grades(
         pairs = enumerate(zip(widths, squares, strict=False), 2)
         return sum(square * (1 - within[width] ** degree) for degree, (width, square) in pairs)
 
-    fall = float(np.clip(bends.misfit / squares[-1], *(_FALLS_AT_KINKS if bends.has_kinks else _FALLS)))
+    fall = float(
+        np.clip(bends.misfit / squares[-1], *(_FALLS_AT_KINKS if bends.has_kinks else _FALLS))
+    )
     unseen = squares[-1] * fall if len(squares) > len(own) else bends.misfit / 2
     highest = min(len(own) + 1 + _MOST_NEW_DEGREES[bends.has_kinks], _HIGHEST_DEGREE)
     squares += [unseen * fall**i for i in range(highest - 1 - len(squares))]

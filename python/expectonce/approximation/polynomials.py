@@ -111,7 +111,7 @@ class PolynomialChoice(BasisChoice):
         most = _MOST_COSTLY_TERMS if logarithmic or domain.model.has_kinks else _MOST_TERMS
         widths = self.grades.widths if self.grades else (domain.dimensions,) * (self.degree - 1)
         grades = next_grades(bends, domain.region, widths, gain, most)
-        return grades and replace(self, degree=grades.degree, grades=grades)
+        return replace(self, degree=grades.degree, grades=grades) if grades else None
 
     def _degrees(self, domain: Domain) -> tuple[int, ...]:
         if self.polynomial.terms == "smolyak":
@@ -123,7 +123,11 @@ class PolynomialChoice(BasisChoice):
 
     def place(self, domain: Domain, *, dense: bool) -> Placement:
         assert self.degree is not None
-        terms = self.grades.size(domain.dimensions) if self.grades else self.polynomial._size(domain.dimensions, self.degree)
+        terms = (
+            self.grades.size(domain.dimensions)
+            if self.grades
+            else self.polynomial._size(domain.dimensions, self.degree)
+        )
         _require_room(terms, path_length(domain.grid), dense=dense)
         rows, region = domain.lay(terms)
         _require_room(terms, len(rows), dense=dense)

@@ -160,6 +160,9 @@ def declared_bounds(model: Model, variables: Sequence[Variable]) -> Array:
     """A row for each entry of the variables, in the units in which the core holds it."""
     rows = [np.zeros((0, 2))]
     for variable in variables:
+        if not any(end is not None for end in variable.bounds):
+            rows.append(np.full((math.prod(variable.shape), 2), (-np.inf, np.inf)))
+            continue
         ends = checked_bounds(variable, access.evaluator(model))
         with np.errstate(divide="ignore"):
             rows.append(np.log(ends.clip(0)) if variable.positive else ends)

@@ -109,7 +109,7 @@ def conclude(
             {field.name: field.take(last) for field in given.model.layout.quantities},
         )
     if not first_guess and not policy_model:
-        first_guess = _first_guess(given, fixed_point.at_points)
+        first_guess = _first_guess(given, fixed_point)
     solved = SolvedModel(
         given.model,
         given.first_order,
@@ -125,15 +125,21 @@ def conclude(
     )
 
 
-def _first_guess(given: Circumstances, at: _core.Decisions) -> Approximation | None:
+def _first_guess(given: Circumstances, fixed_point: _core.FixedPoint) -> Approximation | None:
     """None leaves it to the first-order solution. The point of reference alone will not do: it
     may lie far from the solution, where a fitted function has roots of its own."""
-    placement, choices, count = given.placement, at.choices, at.choices.shape[1]
+    placement, at = given.placement, fixed_point.at_points
+    has_slopes = given.first_order and placement.basis.degree is not None
+    if has_slopes and not fixed_point.forecast.logarithmic:
+        return None
+    choices, count = at.choices, at.choices.shape[1]
     if (lost := np.isnan(choices)).any():
         choices = np.where(lost, np.nanmedian(choices, 0), choices)
-    if given.first_order and placement.basis.degree is not None:
+    if given.first_order and has_slopes:
         core, rows = given.model.core, len(choices)
-        linear = core.choice + given.first_order.choice @ (at.states.sum(0)[:-1] / rows - core.state)
+        linear = core.choice + given.first_order.choice @ (
+            at.states.sum(0)[:-1] / rows - core.state
+        )
         sizes = np.where(given.model.program.in_logs, 1.0, np.maximum(np.abs(core.choice), 1.0))
         if (np.abs(choices.sum(0) / rows - linear) < _FAR_FROM_FIRST_ORDER * sizes).all():
             return None

@@ -52,7 +52,9 @@ def simulate(request: Request, candidate: Candidate, *, settled: bool) -> _core.
     if solved.model.has_kinks:
         burn_in, kept = max(burn_in, _BURN_IN_AT_KINKS), _MORE_KEPT_AT_KINKS * _KEPT
         spacing = max(spacing // _MORE_KEPT_AT_KINKS, _LEAST_SPACING)
-    paths, seed = _PATHS_IF_LARGE if large else _PATHS, request.options.seed
+    # A state with no solution costs a hundred that have one.
+    few = large or candidate.has_lost_points
+    paths, seed = _PATHS_IF_LARGE if few else _PATHS, request.options.seed
     visited = solved.ergodic(
         paths, burn_in, kept, seed, request.context, spacing=spacing, tolerance=_PATH_TOLERANCE
     )

@@ -23,13 +23,27 @@ from ..results.solution import solved_model
 from .options import Options
 from .progress import Progress
 
+# A search gives up once failed attempts have cost so many of its first iterations, and at least
+# this much work, which takes a few seconds.
+_FAILED_ITERATIONS, _LEAST_PATIENCE = 300, 8e8
+
 
 class Log:
     """An entry for each attempt. It is the only thing that a search changes."""
 
     def __init__(self) -> None:
         self.entries: list[Entry] = []
+        self._wasted, self._patience = 0.0, 0.0
         self.start_clock()
+
+    def count_work(self, each: float, failed_iterations: int) -> None:
+        """``each`` is the work of one iteration. Unlike the time, it is the same in every run."""
+        self._patience = self._patience or max(_LEAST_PATIENCE, _FAILED_ITERATIONS * each)
+        self._wasted += each * failed_iterations
+
+    @property
+    def has_failed_long(self) -> bool:
+        return self._wasted > self._patience
 
     def start_clock(self) -> None:
         self._since = time.perf_counter()

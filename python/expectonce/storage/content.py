@@ -132,7 +132,12 @@ _FIRST_ORDER = _Keys(
     choice="choice", expectation="expectation", slope="slope", transition="transition"
 )
 _REGION = _Keys(
-    columns="columns", centre="centre", covariance="covariance", lower="lower", upper="upper", units="units"
+    columns="columns",
+    centre="centre",
+    covariance="covariance",
+    lower="lower",
+    upper="upper",
+    units="units",
 )
 _APPROXIMATION = _Keys(coefficients="coefficients", signs="signs", logarithmic="logarithmic")
 _QUADRATURE = _Keys(nodes="nodes", weights="weights")

@@ -86,6 +86,8 @@ def following_the_economy(setting: Setting, plan: Plan) -> Settled:
     stage = sturdily(setting, replace(plan, may_pause=bool(setting.endogenous)))
     if not isinstance(stage, Stage):
         raise stage
+    if setting.is_last_resort and not stage.has_converged:
+        raise ConvergenceError("backward iteration did not converge on its first box.", "diverged")
     seen = [
         _sighting(setting, stage, None, fitted=setting.is_bounded or setting.sample is not None)
     ]

@@ -115,6 +115,11 @@ class Setting:
         )
 
     @property
+    def is_last_resort(self) -> bool:
+        """Whether polynomials have had their turn, at a model with no kink to explain a failure."""
+        return self.tries_one_plan and not self.model.has_kinks
+
+    @property
     def has_laws(self) -> bool:
         return bool(self.model.program.laws)
 

@@ -13,6 +13,7 @@ from ..request import Request
 from .first_order import local_domain, with_bounds
 
 _FEW_STATES, _HARMLESS = 4, 1.2  # and the factor by which a region may be wider at no cost
+_WILD_SHIFT = 30  # deviations, by risk: the shocks are then far too large for a perturbation
 _MOST_NUMBERS = 3e7  # of second derivatives, which then take a few seconds
 
 
@@ -54,6 +55,9 @@ def occupied_domain(
         domain = occupied(
             _core.find_second_order(model.core, first_order, context) if affordable else None
         )
+        shifts = (domain.region.centre - model.core.state[columns]) / domain.region.deviations
+        if np.abs(shifts).max(initial=0.0) > _WILD_SHIFT:
+            domain = occupied(None)
     region = domain.region
     if region.is_flat and (len(columns) <= _FEW_STATES or not region.covariance.any()):
         whole = local_domain(request, model, first_order)

@@ -33,6 +33,8 @@ _PRECONDITIONED = _Limits(80, 12, _core.default_misfit_share)
 _BARE = _Limits(1000, 30, _core.default_misfit_share / 30)
 _ITERATIONS_BY_OWN_ACCELERATION = 100_000  # the user's choice may be a plain, slow iteration
 _ROUNDING = 1e-14  # a regression's tolerance; its misfit stops it first, unless it is exact
+_MOST_FOR_FINE_NODES = 1e7  # of the points times the coefficients, at each node
+_WORK_PER_CHOICE = 300  # coefficients that cost as much at a point
 _SHARE_TO_LOSE = 0.05  # of the points, which may have no solution
 
 # A fit is trusted a little beyond its farthest point: by this factor and these deviations.
@@ -67,7 +69,7 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         model=model.core,
         guide=model.guide(plan.first_order),
         basis=placement.basis.core,
-        integration=_integration(plan),
+        integration=_integration(plan, placement),
         start=plan.start.decisions(
             model, model.core.for_each_regime(placement.rows), request.context
         ),
@@ -79,7 +81,8 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         preconditioner = placement.basis.preconditioner(model.core, plan.first_order)
     rough, held = _is_rough(plan), None
     if placement.region.is_flat and plan.first_order:
-        assert isinstance(fitted := placement.basis.core, _core.Polynomial)
+        fitted = placement.basis.core
+        assert isinstance(fitted, _core.Polynomial)
         held = _core.held_terms(model.core, plan.first_order, domain.second_order, fitted)
     fixed_point = _core.solve_by_engine(
         problem,
@@ -92,6 +95,12 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         newton_krylov=plan.is_preconditioned and not plan.options.max_iterations,
         share_to_lose=0.0 if domain.grid else _SHARE_TO_LOSE,
         context=request.context,
+    )
+
+    coefficients = fixed_point.coefficients.size + _WORK_PER_CHOICE * len(model.reference)
+    request.log.count_work(
+        len(placement.rows) * coefficients,
+        0 if fixed_point.outcome == _core.Outcome.CONVERGED else len(fixed_point.history),
     )
 
     degree = plan.basis.degree
@@ -130,13 +139,18 @@ def _iteration(plan: Plan, limits: _Limits) -> _core.IterationOptions:
     return options.iteration(tolerance=_ROUNDING, max_iterations=most, patience=limits.patience)
 
 
-def _integration(plan: Plan) -> _core.Integration:
+def _integration(plan: Plan, placement: Placement) -> _core.Integration:
     shocks = plan.domain.model.shocks
     if plan.options.integration is None and not plan.basis.can_precompute(
         logarithmic=plan.logarithmic
     ):
+        functions = len(plan.domain.model.core.expectation)
+        is_costly = (
+            len(placement.rows) * placement.basis.core.size * functions > _MOST_FOR_FINE_NODES
+        )
+        quick = is_costly or plan.options.regression is not None
         return _core.Integration(
-            precomputed=False, rule=accurate_rule(shocks.root.shape[1], quick=plan.options.regression is not None)
+            precomputed=False, rule=accurate_rule(shocks.root.shape[1], quick=quick)
         )
     return plan.options.core_integration(shocks, Precomputed())
 

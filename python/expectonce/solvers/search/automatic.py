@@ -15,7 +15,7 @@ from ..starts import Start
 from . import refinement
 from .curvature import is_exponential
 from .plan import Attempt, Plan, successes
-from .stages import CURE, by_any_means, measured, on_ergodic_set, without_tails
+from .stages import CURE, by_any_means, measured, on_ergodic_set, while_hopeful, without_tails
 
 _POLYNOMIALS = Hermite(logs=True)
 # A user who names the degree accepts its error. It is measured only where it may be useless.
@@ -29,7 +29,8 @@ def solve_automatically(
     options = request.options
     basis = options.basis_choice or choose(_POLYNOMIALS, options.degree)
     plan = Plan(domain, start, basis.coarsest(domain), options, first_order)
-    if first_order and plan.may_take_logs and basis.degree != 1 and not domain.model.has_kinks:
+    is_smooth = domain.second_order is not None and not domain.model.has_kinks
+    if first_order and is_smooth and plan.may_take_logs and basis.degree != 1:
         plan = replace(plan, logarithmic=is_exponential(domain, first_order))
     chosen = (_given_degree if basis.is_fixed else _to_accuracy)(request, plan)
     _require_sound_tails(request, chosen)
@@ -64,7 +65,7 @@ def _growing_degree(request: Request, first: Plan) -> list[Attempt]:
         )
         done = _or_in_logs(request, done, refinement.take_logs([*attempts, done]))
         attempts.append(measured(request, done) if refinement.is_worth_measuring(done) else done)
-        plan = refinement.raise_degree(attempts)
+        plan = while_hopeful(request, refinement.raise_degree)(attempts)
     return attempts
 
 

@@ -21,12 +21,11 @@ def is_exponential(domain: Domain, first_order: _core.FirstOrder) -> bool:
     core, loading = domain.model.core, domain.region.frame.loading
     slopes = _core.product(_core.integrand_response(core, first_order)[:, domain.columns], loading)
     deviations, levels = np.sqrt((slopes**2).sum(1)), core.expectation
-    steep = (_STEEP * np.abs(levels) < deviations) & (deviations < _NEAR_ZERO * np.abs(levels))
-    if domain.second_order is None or not steep.any():
-        return False
-    for j in np.flatnonzero(steep):
+    for j, (deviation, level) in enumerate(zip(deviations.tolist(), levels.tolist(), strict=True)):
+        if not _STEEP * abs(level) < deviation < _NEAR_ZERO * abs(level):
+            continue
         own = _core.product(loading.T, _core.product(_hessian(domain, j), loading))
-        in_logs = own - np.outer(slopes[j], slopes[j]) / levels[j]
+        in_logs = own - np.outer(slopes[j], slopes[j]) / level
         if np.abs(in_logs).sum() < _STRAIGHTER * np.abs(own).sum():
             return True
     return False
@@ -49,9 +48,13 @@ def bends_of(attempt: Attempt) -> Bends | None:
             weights = weights / np.where(signed, domain.model.core.expectation, 1.0)
         parts = (weight * _hessian(domain, j) for j, weight in enumerate(weights))
         covariance = domain.region.covariance
-        moments[:1] = [sum(_core.product(h, _core.product(covariance, h)) for h in parts)]
+        moments[:1] = [np.sum([_core.product(h, _core.product(covariance, h)) for h in parts], 0)]
     misfit = (len(fixed_point.weights) * fixed_point.misfit) ** 2 / max(count, 1)
-    return Bends(moments, misfit, domain.model.has_kinks) if moments and np.isfinite(moments).all() else None
+    return (
+        Bends(moments, misfit, domain.model.has_kinks)
+        if moments and np.isfinite(moments).all()
+        else None
+    )
 
 
 def _hessian(domain: Domain, integrand: int) -> Array:

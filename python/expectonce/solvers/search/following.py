@@ -54,17 +54,18 @@ def _stays_put(attempt: Attempt) -> bool:
         return False
     model, region, at = plan.domain.model, plan.domain.region, fixed_point.at_points
     own = [column for column in region.columns if column < model.program.endogenous]
-    law, steady, count = plan.first_order.transition[own], model.core.state.copy(), len(at.states)
+    law, centre, count = plan.first_order.transition[own], model.core.state.copy(), len(at.states)
+    centre[region.columns] = region.centre
     chosen, state = at.choices.sum(0)[own] / count, at.states.sum(0)[:-1] / count
-    steady[own] = region.centre[: len(own)]
-    push = chosen - steady[own] - law @ (state - steady)
-    shift = _core.solve_linear(np.eye(len(own)) - law[:, own], push)[:, 0]
-    return _size_of(np.append(shift, np.zeros(len(region.columns) - len(own))), region) < _PREDICTED_SHIFT
+    push = chosen - centre[own] - law @ (state - centre)
+    shift = np.zeros(len(region.columns))
+    shift[: len(own)] = _core.solve_linear(np.eye(len(own)) - law[:, own], push)[:, 0]
+    return _size_of(shift, region) < _PREDICTED_SHIFT
 
 
 def _size_of(shift: Array, region: Region) -> float:
-    """In deviations: of a state, or of one of the region's own directions, which may be far thinner."""
-    return float(np.abs(np.append(shift / region.deviations, shift @ region.whitening)).max())
+    """In deviations: of a state, or of one of the region's directions, which may be far thinner."""
+    return float(max(abs(shift / region.deviations).max(), abs(shift @ region.whitening).max()))
 
 
 def _has_moved(domain: Domain, states: Array) -> bool:

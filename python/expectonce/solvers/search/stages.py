@@ -12,7 +12,7 @@ from ..measure import measure, measure_at, simulate
 from ..request import Request
 from .attempt import attempt
 from .following import follow_ergodic_set, may_have_moved
-from .plan import Attempt, Plan, pursue, successes
+from .plan import Attempt, Plan, Strategy, pursue, successes
 from .recovery import drop_preconditioner, grow_shocks, restart, sound_steps, trim_tails
 
 CURE = (
@@ -21,8 +21,17 @@ CURE = (
 )
 
 
+def while_hopeful(request: Request, strategy: Strategy) -> Strategy:
+    """The strategy, until failures have cost so much that the user is better served by an error."""
+    return lambda attempts: None if request.log.has_failed_long else strategy(attempts)
+
+
 def converge(request: Request, plan: Plan) -> Attempt:
-    return pursue(drop_preconditioner, partial(attempt, request), attempt(request, plan))[-1]
+    return pursue(
+        while_hopeful(request, drop_preconditioner),
+        partial(attempt, request),
+        attempt(request, plan),
+    )[-1]
 
 
 def on_ergodic_set(request: Request, plan: Plan) -> Attempt:
@@ -44,7 +53,7 @@ def on_ergodic_set(request: Request, plan: Plan) -> Attempt:
 
 def without_tails(request: Request, first: Attempt) -> Attempt:
     """``first``, unless it failed and a domain with shorter tails does not."""
-    last = pursue(trim_tails, partial(on_ergodic_set, request), first)[-1]
+    last = pursue(while_hopeful(request, trim_tails), partial(on_ergodic_set, request), first)[-1]
     if last is first or not last.converged:
         return first
     return replace(last, result=replace(last.candidate, trimmed=True))
@@ -53,7 +62,7 @@ def without_tails(request: Request, first: Attempt) -> Attempt:
 def by_any_means(request: Request, plan: Plan) -> Attempt:
     """For the first solution of a model, when there is no better one to start from."""
     solve = partial(on_ergodic_set, request)
-    tries = pursue(restart, solve, solve(plan))
+    tries = pursue(while_hopeful(request, restart), solve, solve(plan))
     last = tries[-1]
     direct = [each for each in tries if each.plan.logarithmic == plan.logarithmic][-1]
     if last.converged:
@@ -62,7 +71,11 @@ def by_any_means(request: Request, plan: Plan) -> Attempt:
         return direct
 
     has_shocks = plan.domain.model.shocks.random
-    steps = sound_steps(pursue(partial(grow_shocks, last.plan), solve)) if has_shocks else []
+    steps = (
+        sound_steps(pursue(while_hopeful(request, partial(grow_shocks, last.plan)), solve))
+        if has_shocks
+        else []
+    )
     reached = steps[-1].plan.domain.shock_scale if steps else 0.0
     if reached == 1:
         if not plan.basis.is_fixed:
