@@ -63,15 +63,15 @@ void bind_engine(py::module_& module) {
       "solve_by_engine",
       [](const Problem& problem, std::optional<Preconditioner> preconditioner, bool logarithmic,
          double misfit_share, const Trust& trust, std::optional<HeldTerms> held, bool projected,
-         double share_to_lose, bool newton_krylov, const Context& context) {
+         double share_to_lose, bool by_newton, const Context& context) {
         return solve_by_engine(problem,
                                {preconditioner, logarithmic, misfit_share, trust, held, projected,
-                                share_to_lose, newton_krylov},
+                                share_to_lose, by_newton},
                                context);
       },
       "problem"_a, py::kw_only(), "preconditioner"_a = py::none(), "logarithmic"_a,
       "misfit_share"_a = 0.0, "trust"_a = Trust(), "held"_a = py::none(), "projected"_a = false,
-      "share_to_lose"_a = 0.0, "newton_krylov"_a = false, "context"_a, Unlocked());
+      "share_to_lose"_a = 0.0, "by_newton"_a = false, "context"_a, Unlocked());
 }
 
 void bind_backward(py::module_& module) {

@@ -7,6 +7,15 @@
 namespace expectonce {
 namespace {
 
+Graph make_graph(const Eigen::MatrixXi& nodes, const Vector& values) {
+  require(nodes.cols() == 3 && nodes.rows() == values.size(), "a graph has the wrong shape");
+  std::vector<Node> list;
+  for (Index i = 0; i < nodes.rows(); ++i) {
+    list.push_back({static_cast<Op>(nodes(i, 0)), nodes(i, 1), nodes(i, 2), values[i]});
+  }
+  return Graph(std::move(list));
+}
+
 std::shared_ptr<System> make_system(const Eigen::MatrixXi& nodes, const Vector& values,
                                     Indices residuals, Indices scales, Indices quantities,
                                     Index endogenous, Index states, Index parameters,
@@ -14,12 +23,7 @@ std::shared_ptr<System> make_system(const Eigen::MatrixXi& nodes, const Vector& 
                                     const std::vector<std::array<int, 2>>& laws,
                                     const std::vector<std::array<int, 4>>& limits,
                                     const std::vector<std::array<int, 3>>& branches) {
-  require(nodes.cols() == 3 && nodes.rows() == values.size(), "a graph has the wrong shape");
-  std::vector<Node> list;
-  for (Index i = 0; i < nodes.rows(); ++i) {
-    list.push_back({static_cast<Op>(nodes(i, 0)), nodes(i, 1), nodes(i, 2), values[i]});
-  }
-  Program program{Graph(std::move(list)),
+  Program program{make_graph(nodes, values),
                   std::move(residuals),
                   std::move(scales),
                   std::move(quantities),
@@ -86,6 +90,13 @@ void bind_model(py::module_& module) {
       .def_readonly("expectations", &System::expectations)
       .def_readonly("has_kinks", &System::has_kinks)
       .def_readonly("has_nested_expectations", &System::has_nested_expectations);
+  bind_shared<Chart>(module, "Chart")
+      .def(py::init([](const Eigen::MatrixXi& nodes, const Vector& values, const Indices& outputs,
+                       Index states) {
+             return std::make_shared<Chart>(make_graph(nodes, values), outputs, states);
+           }),
+           py::kw_only(), "nodes"_a, "values"_a, "outputs"_a, "states"_a)
+      .def("__call__", &Chart::operator(), "rows"_a);
   bind_class<Shocks>(module, "Shocks")
       .def(py::init([](Vector mean, Matrix rho, Matrix root, Matrix values, Matrix transition,
                        Vector stationary) {

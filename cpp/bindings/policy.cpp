@@ -19,9 +19,12 @@ void bind_forecasts(py::module_& module) {
       .def_readonly("radius", &Trust::radius);
   bind_class<Approximation>(module, "Approximation")
       .def(py::init<std::shared_ptr<Basis>, Matrix, Timing, Vector, bool, std::optional<Quadrature>,
-                    Trust>(),
+                    Trust, std::shared_ptr<Chart>>(),
            "basis"_a, "coefficients"_a, py::kw_only(), "timing"_a, "signs"_a,
-           "logarithmic"_a = false, "rule"_a = py::none(), "trust"_a = Trust())
+           "logarithmic"_a = false, "rule"_a = py::none(), "trust"_a = Trust(),
+           "chart"_a = py::none())
+      .def_property_readonly(
+          "basis", [](const Approximation& a) { return std::const_pointer_cast<Basis>(a.basis); })
       .def_readonly("coefficients", &Approximation::coefficients)
       .def_readonly("timing", &Approximation::timing)
       .def_readonly("signs", &Approximation::signs)
@@ -84,13 +87,16 @@ void bind_policy(py::module_& module) {
       .def(
           "integrate",
           [](const Policy& policy, const CalibratedModel& model, const Decisions& at,
-             const Quadrature& rule, double tolerance, const Context& context) {
+             const Quadrature& rule, double tolerance, const Context& context,
+             bool counting_losses) {
             const Integration integration{false, rule};
             QuadratureForecast forecast(model, policy, integration);
             forecast.tolerance = tolerance;
+            forecast.counts_losses = counting_losses;
             return evaluate(model, forecast, at, context);
           },
-          "model"_a, "at"_a, "rule"_a, "tolerance"_a, "context"_a, Unlocked());
+          "model"_a, "at"_a, "rule"_a, "tolerance"_a, "context"_a, py::kw_only(),
+          "counting_losses"_a = false, Unlocked());
 }
 
 }  // namespace expectonce

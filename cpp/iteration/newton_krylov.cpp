@@ -2,41 +2,50 @@
 
 #include <cmath>
 
-#include "krylov.hpp"
-
 namespace expectonce {
 
-void go_on_by_newton_krylov(Vector& x, const Step& step, const IterationOptions& options,
-                            Course& course, const Context& context) {
-  constexpr int kMostSteps = 8, kMostProducts = 15, kMostHalvings = 2, kMostSlowSteps = 1;
-  constexpr double kDifference = 1e-6, kForcing = 0.05, kLittleGain = 0.7;
-  Vector image(x.size()), trial_image(x.size());
-  Verdict verdict = step(x, image);
-  for (int n = 0, slow = 0; n < kMostSteps && slow < kMostSlowSteps; ++n) {
-    if (!std::isfinite(verdict.distance) || !image.allFinite()) return;
-    course.history.push_back(verdict.distance);
-    context.progress(static_cast<int>(course.history.size()), verdict.distance);
-    const Vector residual = image - x;
-    if (verdict.distance <= std::max(options.tolerance, verdict.tolerance) && verdict.may_stop) {
-      course.outcome = Outcome::converged;
-      return;
-    }
+Course by_newton_krylov(Vector& x, const Step& step, const Linearisation& linearise, double slack,
+                        const IterationOptions& options, const Context& context) {
+  constexpr int kMostProducts = 100, kMostHalvings = 3;
+  constexpr double kForcing = 0.01, kLittleGain = 0.7;
+  Course course;
+  Vector image(x.size());
+  Verdict verdict{};
+  const auto residual_at = [&](const Vector& point) {
+    verdict = step(point, image);
+    return std::isfinite(verdict.distance) && image.allFinite() ? verdict.distance : kInfinity;
+  };
+  const auto is_within = [&](double times) {
+    return verdict.distance <= times * std::max(options.tolerance, verdict.tolerance);
+  };
+  const auto end = [&](Outcome outcome) {
+    course.outcome = outcome;
+    return course;
+  };
 
-    const LinearMap derivative = [&](const Vector& in, Vector& out) {
-      const double length = kDifference / std::max(in.norm(), 1e-300);
-      const bool finite = std::isfinite(step(x + length * in, trial_image).distance);
-      out = finite ? ((trial_image - image) / length).eval() : Vector::Zero(in.size());
-    };
-    Vector move = accumulate(derivative, 1, residual, kForcing, kMostProducts, context).sum;
-    for (int halving = 0;; ++halving, move /= 2) {
-      if (halving > kMostHalvings) return;
-      verdict = step(x + move, trial_image);
-      if (std::isfinite(verdict.distance) && (trial_image - x - move).norm() < residual.norm())
-        break;
+  double norm = residual_at(x);
+  for (int iteration = 1, slow = 0;; ++iteration) {
+    course.history.push_back(std::isfinite(norm) ? verdict.distance : kNaN);
+    context.progress(iteration, course.history.back());
+    if (!std::isfinite(norm)) return end(Outcome::not_finite);
+    if (is_within(slow > 0 ? slack : 1)) return end(Outcome::converged);
+    if (slow > options.patience) return end(Outcome::diverged);
+    if (iteration >= options.max_iterations) return end(Outcome::max_iterations);
+
+    const Vector residual = image - x;
+    Vector move = accumulate(linearise(), 1, residual, kForcing, kMostProducts, context).sum;
+    double next = residual_at(x + move);
+    for (int halving = 0; !(next < norm) && halving < kMostHalvings; ++halving) {
+      next = residual_at(x + (move /= 2));
     }
-    x += move;
-    image = trial_image;
-    slow += (image - x).norm() > kLittleGain * residual.norm();
+    if (next < norm) {
+      slow += next > kLittleGain * norm;
+      x += move;
+      norm = next;
+    } else {
+      slow = options.patience + 1;
+      norm = residual_at(x);
+    }
   }
 }
 

@@ -1,14 +1,17 @@
-// Newton's method for a fixed point, with the map's derivative taken by differences.
+// Newton's method for a fixed point, with the derivative known only by its products.
 #pragma once
 
 #include "fixed_point.hpp"
+#include "krylov.hpp"
 
 namespace expectonce {
 
-// For where secants stall: they mix slopes from points that are far apart, and this does not. Each
-// step takes some tens of evaluations, which must be exact to about 1e-10. It adds to the course of
-// the iteration that left `x`, and gives up as soon as a step gains little.
-void go_on_by_newton_krylov(Vector& x, const Step& step, const IterationOptions& options,
-                            Course& course, const Context& context);
+// Gives the derivative of g at the point of the last step.
+using Linearisation = std::function<LinearMap()>;
+
+// Seeks x = g(x), with a line search. Where no step helps any more, it has converged if the
+// distance is within `slack` times the tolerance. `x` ends as the point of the last step.
+Course by_newton_krylov(Vector& x, const Step& step, const Linearisation& linearise, double slack,
+                        const IterationOptions& options, const Context& context);
 
 }  // namespace expectonce

@@ -18,7 +18,9 @@ struct EngineOptions {
   bool projected = false;              // whether an expectation by quadrature is a `Projection`
   // So many of the points may have no solution. They lose their weight, and end with NaN choices.
   double share_to_lose = 0;
-  bool newton_krylov = false;  // whether that takes over where the problem's own iteration fails
+  // Whether to take Newton's steps, in which a point loses weight as it lies far from the fit.
+  // They cost more than Anderson's, and converge where the solution is far from linear.
+  bool by_newton = false;
 };
 
 // The problem's start needs expectations as well as choices.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
+#include <tuple>
 
 #include "../iteration/newton_krylov.hpp"
 
@@ -177,11 +179,12 @@ Matrix FittingPoints::fit(const Matrix& values) {
 
 double FittingPoints::tolerance() const {
   // Choices that were left unsolved would not change, and that would pass for convergence.
-  return std::clamp(std::min(3e-3 * residual_, 1e-2 * change_), kExact, most_tolerance_);
+  return std::clamp(std::min(3e-3 * residual_, 1e-2 * change_), kExact, 1e-6);
 }
 
 Course FittingPoints::iterate(Matrix& coefficients, const Map& map,
-                              const std::function<Verdict(double)>& judge, bool by_all_means) {
+                              const std::function<Verdict(double)>& judge,
+                              const std::function<Derivative()>& linearise) {
   const Index columns = coefficients.cols();
   const Vector repeated = units.replicate(columns / std::max<Index>(units.size(), 1), 1);
   const Matrix scale = fitter_->weights() * repeated.cwiseInverse().transpose();
@@ -191,7 +194,10 @@ Course FittingPoints::iterate(Matrix& coefficients, const Map& map,
   shaped(x) = coefficients.cwiseProduct(scale);
   const auto unscale = [&](const Vector& v) { coefficients = shaped(v).cwiseProduct(inverse); };
   Matrix mapped;
+  // Each trial of a line search starts from the same choices, whatever roots the last one found.
+  std::optional<std::tuple<Matrix, Indices, Indices>> before_trials;
   const Step step = [&](const Vector& v, Vector& image) -> Verdict {
+    if (before_trials) std::tie(at.choices, lost, failures_) = *before_trials;
     unscale(v);
     if (!map(coefficients, mapped)) return {kNaN};
     shaped(image) = mapped.cwiseProduct(scale);
@@ -200,14 +206,17 @@ Course FittingPoints::iterate(Matrix& coefficients, const Map& map,
     if (std::isfinite(residual)) residual_ = residual;
     return judge(residual);
   };
-  Course course = find_fixed_point(x, step, problem_.iteration, context_);
-  // From farther away than this, Newton's steps fail too.
-  constexpr double kNear = 0.01;
-  if (by_all_means && course.outcome != Outcome::converged &&
-      std::ranges::any_of(course.history, [](double distance) { return distance < kNear; })) {
-    most_tolerance_ = 1e-12;
-    go_on_by_newton_krylov(x, step, problem_.iteration, course, context_);
-  }
+  const Linearisation in_units = [&]() -> LinearMap {
+    before_trials = {at.choices, lost, failures_};
+    return [&, derivative = linearise()](const Vector& in, Vector& out) {
+      out = derivative(shaped(in).cwiseProduct(inverse)).cwiseProduct(scale).reshaped();
+    };
+  };
+  // Points that come and go with their weights keep the residual from falling all the way.
+  constexpr double kSlack = 5;
+  const Course course =
+      linearise ? by_newton_krylov(x, step, in_units, kSlack, problem_.iteration, context_)
+                : find_fixed_point(x, step, problem_.iteration, context_);
   unscale(x);
   return course;
 }

@@ -50,6 +50,7 @@ Vector common_signs(const Matrix& values);
 class FittingPoints {
  public:
   using Map = std::function<bool(const Matrix& coefficients, Matrix& image)>;
+  using Derivative = std::function<Matrix(const Matrix& change)>;
 
   FittingPoints(const Problem& problem, const Context& context);
 
@@ -70,9 +71,10 @@ class FittingPoints {
 
   // Seeks the fixed point of `map`, in units in which all coefficients matter alike. `map` fills
   // in the image and returns false if it fails; `judge` is told the relative size of the residual.
-  // With `by_all_means`, Newton-Krylov steps take over if the options' own method fails.
+  // It takes Newton's steps if `linearise` is there, to give the derivative of the last image.
   Course iterate(Matrix& coefficients, const Map& map,
-                 const std::function<Verdict(double residual)>& judge, bool by_all_means = false);
+                 const std::function<Verdict(double residual)>& judge,
+                 const std::function<Derivative()>& linearise = {});
   // The same, with the papers' criteria of convergence.
   Course iterate_as_published(Matrix& coefficients, const Map& map, const bool& may_stop = true);
 
@@ -91,7 +93,7 @@ class FittingPoints {
   std::unique_ptr<Fitter> fitter_;
   Indices failures_;           // of each row, in a row
   double change_ = kInfinity;  // the choices' mean relative change in the last update
-  double residual_ = 1e-4, most_tolerance_ = 1e-6;
+  double residual_ = 1e-4;
   bool bounded_ = false;  // whether a bound held the path back in it
   bool updated_ = false;
 };

@@ -35,14 +35,18 @@ struct FittedForecast::Worker {
   Matrix shifts = {};
   Lanes at = {}, node = {}, values = {}, gaps = {}, whitened = {}, edge = {}, inside = {};
   Basis::Scratch scratch = {};
+  std::optional<Chart::Reader> charted = {};
 
   void operator()(const Block& block, Lanes& out) {
     const Approximation& a = owner->approximation;
     if (out.cols() == 0) return;
     if (a.timing != Timing::today)
       owner->model_->expected_state(block, at, a.timing == Timing::next);
-    const Lanes& states = a.timing == Timing::today ? block.state : at;
+    const Lanes& plain = a.timing == Timing::today ? block.state : at;
+    if (a.chart && !charted) charted.emplace(*a.chart);
+    const Lanes& states = charted ? (*charted)(plain, block.count) : plain;
     a.rule ? integrate(states, block.count, out) : trusted(states, block.count, out);
+    if (charted) charted->multiply(out);
     for (Index j = 0; j < owner->lower.size(); ++j) {
       out.col(j) = out.col(j).cwiseMax(owner->lower[j]).cwiseMin(owner->upper[j]);
     }
@@ -114,6 +118,9 @@ FittedForecast::FittedForecast(std::shared_ptr<const CalibratedModel> model, App
   require(!a.rule || (a.rule->weights.size() > 0 &&
                       has_shape(a.rule->nodes, a.rule->weights.size(), model_->shocks.root.cols())),
           "the rule does not match the shocks");
+  require(!a.chart || (a.chart->states() == model_->system->endogenous &&
+                       (a.chart->factors() == 0 || a.chart->factors() == a.signs.size())),
+          "the chart does not match the model");
   require(!std::isfinite(a.trust.radius) ||
               (a.trust.centre.size() == states && a.trust.whitening.rows() == states),
           "the trusted region does not match the state");

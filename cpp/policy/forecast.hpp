@@ -5,6 +5,7 @@
 
 #include "../basis/basis.hpp"
 #include "../model/calibrated_model.hpp"
+#include "../tape/chart.hpp"
 
 namespace expectonce {
 
@@ -56,6 +57,7 @@ struct Approximation {
   // If given, the expectation over this rule and the chain is still to be taken.
   std::optional<Quadrature> rule = {};
   Trust trust = {};
+  std::shared_ptr<const Chart> chart = {};  // if given, the basis and the trust are in its terms
 
   // Turns values of the fit into values of the functions, and back. Any number of groups of
   // columns, one for each state of the chain, may follow the first.

@@ -1,5 +1,7 @@
 #include "quadrature.hpp"
 
+#include <cmath>
+
 #include "../support/dense.hpp"
 
 namespace expectonce {
@@ -10,6 +12,7 @@ struct QuadratureForecast::Worker {
   Interpreter integrands;
   Block next;
   Lanes expected = {}, before = {}, draws = {};
+  Lane lost = {};
 
   void operator()(const Block& today, Lanes& out) {
     const CalibratedModel& model = owner.model_;
@@ -20,6 +23,8 @@ struct QuadratureForecast::Worker {
     before = today.state;
     out.setZero();
     const bool has_laws = model.system->has_laws();
+    const Index m = model.system->expectations;
+    lost.setZero();
     if (has_laws) solver.leave(today);
     for (Index regime = 0; regime < shocks.regimes(); ++regime) {
       const Lane chance = model.chance_of(regime, today.state);
@@ -35,7 +40,11 @@ struct QuadratureForecast::Worker {
           integrands.run(next);
         }
         const Interpreter& values = has_laws ? solver.laws().integrands() : integrands;
-        for (Index j = 0; j < out.cols(); ++j) {
+        if (owner.counts_losses && !has_laws && !next.choice.col(0).head(next.count).allFinite()) {
+          add_survivors(today, weight, out);
+          continue;
+        }
+        for (Index j = 0; j < m; ++j) {
           if (shocks.regimes() == 1) {
             out.col(j).array() += weight * values.output(j);
           } else {
@@ -43,6 +52,23 @@ struct QuadratureForecast::Worker {
           }
         }
       }
+    }
+    if (owner.counts_losses) out.leftCols(m).array().colwise() /= 1 - lost;
+  }
+
+  void add_survivors(const Block& today, const Lane& weight, Lanes& out) {
+    const Index m = out.cols() - 1;
+    for (int lane = 0; lane < today.count; ++lane) {
+      if (std::isfinite(next.choice(lane, 0))) {
+        for (Index j = 0; j < m && weight[lane] != 0; ++j) {
+          out(lane, j) += weight[lane] * integrands.output(j)[lane];
+        }
+        continue;
+      }
+      lost[lane] += weight[lane];
+      out(lane, m) += std::abs(weight[lane]);
+      next.choice.row(lane) = today.choice.row(lane);
+      before.row(lane) = today.state.row(lane);
     }
   }
 

@@ -13,10 +13,12 @@ class QuadratureForecast final : public Forecast {
                      const Integration& integration);
 
   Function function() const override;
-  Index outputs() const override { return model_.system->expectations; }
+  Index outputs() const override { return model_.system->expectations + counts_losses; }
   double cost() const override;
 
   double tolerance = kExact;
+  // Whether nodes with no solution are left out, with their weight as one more output.
+  bool counts_losses = false;
 
  private:
   struct Worker;

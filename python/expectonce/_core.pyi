@@ -146,6 +146,17 @@ class System:
         branches: Sequence[Sequence[int]],
     ) -> None: ...
 
+class Chart:
+    def __init__(
+        self,
+        *,
+        nodes: _Integers,
+        values: _Array,
+        outputs: Sequence[int],
+        states: int,
+    ) -> None: ...
+    def __call__(self, rows: _Array) -> _Array: ...
+
 class Shocks:
     def __init__(
         self,
@@ -257,6 +268,7 @@ class Trust:
     def __init__(self, *, centre: _Array, whitening: _Array, radius: float) -> None: ...
 
 class Approximation:
+    basis: Basis
     coefficients: _Array
     timing: Timing
     signs: _Array
@@ -273,6 +285,7 @@ class Approximation:
         logarithmic: bool = False,
         rule: Quadrature | None = None,
         trust: Trust = ...,
+        chart: Chart | None = None,
     ) -> None: ...
     def values(self, model: CalibratedModel, at: Decisions, context: Context) -> _Array: ...
 
@@ -320,6 +333,8 @@ class Policy:
         rule: Quadrature,
         tolerance: float,
         context: Context,
+        *,
+        counting_losses: bool = False,
     ) -> _Array: ...
 
 # The iteration, and the methods that are built on it.
@@ -399,7 +414,7 @@ def solve_by_engine(
     held: HeldTerms | None = None,
     projected: bool = False,
     share_to_lose: float = 0.0,
-    newton_krylov: bool = False,
+    by_newton: bool = False,
     context: Context,
 ) -> FixedPoint: ...
 

@@ -15,6 +15,8 @@ class Reason(enum.Enum):
     FIRST = "first try"
     SCOUT = "find the ergodic set"
     NO_PRECONDITIONER = "no preconditioner"
+    NEWTON = "Newton's steps"
+    OTHER_STATES = "other states"
     MOVED = "ergodic set moved"
     AFRESH = "start afresh"
     LOGARITHMS = "fit logarithms"

@@ -213,13 +213,17 @@ TEST(a_sparse_elimination_solves_as_a_dense_one_does) {
 }
 
 TEST(newton_krylov_finds_a_fixed_point_that_repels) {
-  const Step step = [](const Vector& x, Vector& image) {
+  Matrix slopes;
+  const Step step = [&](const Vector& x, Vector& image) {
     image = Vector{{3 * x[0] - 2 * x[1] * x[1], 1.5 * x[1] - 0.5 * x[0] * x[0] * x[0]}};
+    slopes = Matrix{{3, -4 * x[1]}, {-1.5 * x[0] * x[0], 1.5}};
     return Verdict{(image - x).norm()};
   };
+  const Linearisation linearise = [&] {
+    return [&](const Vector& in, Vector& out) { out = slopes * in; };
+  };
   Vector x{{1.03, 0.98}};
-  Course course;
-  go_on_by_newton_krylov(x, step, {}, course, {});
+  const Course course = by_newton_krylov(x, step, linearise, 1, {}, {});
   check(course.outcome == Outcome::converged);
   check_near(largest(x - Vector::Ones(2)), 0, 1e-8);
 }

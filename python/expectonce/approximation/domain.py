@@ -24,6 +24,7 @@ from .states import state_rows
 # then says nothing of where to solve, so it keeps that spread.
 _STILL_IN_FIRST_REGION, _STILL_IN_REGION = 0.1, 0.2
 _THICKNESS = 0.05  # of each deviation, added so that a flat cloud has a volume
+_THIN_MARGIN = 0.1  # of the usual one's variance
 _BLUR = 0.15  # of the region's spread, so that points drawn from a cloud fill its gaps
 # A kink or a skewed cloud needs more points to be seen, until they alone would set the cost.
 _MORE_POINTS_AT_KINKS, _MORE_POINTS_IN_A_CLOUD, _MOST_EXTRA_POINTS = 4, 2, 8192
@@ -104,6 +105,14 @@ class Domain:
         covariance = covariance + np.diag(np.where(still, first**2, _THICKNESS**2 * variances))
         return replace(self, region=Region(self.columns, own.mean(0), covariance), sample=own)
 
+    def thinned(self) -> Domain:
+        """With less of a margin. A very nonlinear model may have no solution across it."""
+        if self.margin is None:
+            return self
+        covariance = self.region.covariance - (1 - _THIN_MARGIN) * self.scaled_margin
+        region = replace(self.region, covariance=covariance)
+        return replace(self, region=region, margin=_THIN_MARGIN * self.margin)
+
     def with_shock_scale(self, scale: float) -> Domain:
         """The spread grows with the shocks, and the precautionary shift with their square."""
         region, growth = self.region, scale / self.shock_scale
@@ -124,7 +133,7 @@ class Domain:
         if rows is not None:
             parts.append(describe_range(self.model, self.columns[0], rows))
         if self.shock_scale != 1:
-            parts.append(f"shocks at {self.shock_scale:.0%}")
+            parts.append(f"shocks at {100 * self.shock_scale:.2g}%")
         if math.isfinite(self.limit):
             parts.append("no tails")
         return ", ".join(parts)

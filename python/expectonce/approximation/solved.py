@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,12 +15,14 @@ from .._errors import ConvergenceError
 from ..compiler.calibrated import CalibratedModel
 from ..compiler.layout import Layout
 from .basis import Approximation
+from .chart import Chart
 from .integration import accurate_rule
 from .region import Region
 
 EXACT = 2e-15  # a tolerance on today's equations that asks for rounding
 GUESS = math.inf  # and one that takes a policy's first guess as it is
 _INSET = 0.05  # of the way from each end of a box to its centre
+_RARE = 0.5  # the chance of no solution next period, beyond which a state has none itself
 _UNKNOWN_PERSISTENCE = 0.99  # slow enough for most models, where no first-order solution tells
 
 
@@ -40,6 +42,7 @@ class SolvedModel:
     # From a simulation, where no first-order solution tells: some states, and their persistence.
     visited: Array | None = None
     slowest_root: float | None = None
+    chart: Chart | None = None  # that the forecast is in; there are then `visited` states too
     # The continuation values that have been asked for, by reward and discount factor.
     continuations: dict[Any, _core.Approximation] = field(
         default_factory=dict, init=False, repr=False
@@ -48,6 +51,23 @@ class SolvedModel:
     @property
     def layout(self) -> Layout:
         return self.model.layout
+
+    @property
+    def is_by_backward_iteration(self) -> bool:
+        return self.visited is not None and self.chart is None
+
+    def in_chart(self, chart: Chart) -> SolvedModel:
+        """With its forecast and its first guess taken as functions of these coordinates."""
+        if not (self.forecast and self.first_guess):
+            raise ValueError("a chart needs a forecast and a first guess")
+        forecast = self.forecast._replace(core=chart.around(self.forecast.core, is_forecast=True))
+        guess = self.first_guess._replace(core=chart.around(self.first_guess.core))
+        return replace(self, forecast=forecast, first_guess=guess, chart=chart)
+
+    def far_outside(self, states: Array) -> Any:
+        if self.chart:
+            return self.chart.far_outside(states)
+        return self.region.far_outside(states, self.layout.in_logs)
 
     @cached_property
     def policy(self) -> _core.Policy:
@@ -134,7 +154,7 @@ class SolvedModel:
     def quadrature(self, *, quick: bool = False) -> _core.Quadrature:
         shocks = self.model.shocks.root.shape[1]
         # A mesh follows sharper bends than a few nodes can, and with one shock many are cheap.
-        sharp = self.model.has_kinks or (self.visited is not None and shocks == 1)
+        sharp = self.model.has_kinks or (self.is_by_backward_iteration and shocks == 1)
         return accurate_rule(shocks, kinks=sharp, quick=quick)
 
     def integrated(
@@ -156,12 +176,21 @@ class SolvedModel:
         rule: _core.Quadrature | None = None,
         tolerance: float = EXACT,
     ) -> Array:
-        """Each equation's absolute unit-free error; infinite where there is no solution."""
-        residuals = self.model.core.residuals(
-            self.integrated(at, context, rule, tolerance), context
+        """Each equation's absolute unit-free error; infinite where there is no solution.
+
+        Normal shocks have no bound, and a rare one may leave next period without a solution. Its
+        chance is added to the error of each equation with an expectation.
+        """
+        core, rule = self.model.core, rule or self.quadrature()
+        forgives = not self.is_by_backward_iteration
+        true = self.policy.integrate(core, at, rule, tolerance, context, counting_losses=forgives)
+        expectations = true[:, : len(core.expectation)]
+        errors = np.abs(
+            core.residuals(_core.Decisions(at.states, at.choices, expectations), context)
         )
-        errors: Array = np.where(np.isfinite(residuals), np.abs(residuals), np.inf)
-        return errors
+        if forgives and (lost := true[:, -1:]).any():
+            errors[:, self.layout.intertemporal] += np.where(lost < _RARE, lost, np.inf)
+        return np.where(np.isfinite(errors), errors, np.inf)
 
     def quantities(self, at: _core.Decisions, context: _core.Context) -> Array:
         if self.policy_model and self.quantities_need_expectations:

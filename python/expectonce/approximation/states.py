@@ -81,7 +81,7 @@ def warn_if_outside(solved: SolvedModel, rows: Array) -> None:
     if solved.forecast is None:
         return
     with np.errstate(invalid="ignore", over="ignore"):
-        outside = solved.region.far_outside(rows, solved.layout.in_logs)
+        outside = solved.far_outside(rows)
     if outside.any():
         warn(
             f"{outside.sum():,} of {len(rows):,} states lie far outside the region that the model "

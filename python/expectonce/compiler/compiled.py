@@ -140,6 +140,12 @@ class Compiled:
         return replace(self.layout, basis_columns=columns)
 
     @property
+    def reporting_equations(self) -> set[int]:
+        """Those on which no expectation depends, in a stable model."""
+        users = structure.essential_users(self.declared, self.integrands, stable=True)
+        return set(range(len(self.residuals))).difference(*users.values())
+
+    @property
     def local_program(self) -> Program:
         """For the steady state and the first-order solution."""
         return self.form(_local_form) if self.declared.laws else self.program

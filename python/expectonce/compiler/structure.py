@@ -85,7 +85,18 @@ def check_counts(declared: Declarations, unknowns: Sequence[int]) -> None:
 
 
 def basis_states(declared: Declarations, integrands: Sequence[int], *, stable: bool) -> set[int]:
-    """The state leaves on which some expectation can depend.
+    """The state leaves on which some expectation can depend."""
+    if not integrands:
+        return set()
+    users = essential_users(declared, integrands, stable=stable)
+    needed = declared.graph.variables(integrands, within_expectations=False)
+    return with_their_sources(declared, {*needed, *(leaf for leaf, own in users.items() if own)})
+
+
+def essential_users(
+    declared: Declarations, integrands: Sequence[int], *, stable: bool
+) -> dict[int, set[int]]:
+    """The equations that read each leaf, but for those that only report.
 
     An unknown that appears in one equation and in no integrand only reports. Setting it aside
     with its equation may leave others that only report, and states that nothing else needs.
@@ -94,8 +105,6 @@ def basis_states(declared: Declarations, integrands: Sequence[int], *, stable: b
     stock within reach may be all that settles the other choices, as a budget does.
     """
     graph = declared.graph
-    if not integrands:
-        return set()
     today = dict(zip(declared.nodes("state", 1), declared.nodes("state"), strict=True))
     needed = set(graph.variables(integrands, within_expectations=False))
     uses = [set(graph.variables(c.nodes, within_expectations=False)) for c in declared.conditions]
@@ -117,8 +126,7 @@ def basis_states(declared: Declarations, integrands: Sequence[int], *, stable: b
                 for other in uses[index]:
                     users[other].discard(index)
                 peeled = True
-    needed |= {leaf for leaf, equations in users.items() if equations}
-    return with_their_sources(declared, needed)
+    return users
 
 
 def with_their_sources(declared: Declarations, leaves: set[int]) -> set[int]:

@@ -12,6 +12,7 @@ from .. import _core
 from .._checks import Array, finite_array
 from .._errors import ConvergenceError, ModelError, listing
 from .._machine import new_context
+from ..approximation.chart import Chart
 from ..approximation.integration import accurate_rule
 from ..approximation.region import Region
 from ..approximation.regression import QR, core_regression
@@ -20,6 +21,8 @@ from ..compiler.layout import scalar_columns
 
 # Gives the reward at each point from the table of quantities there.
 Reward = Callable[[Array], Array]
+
+_PATHS, _KEPT, _SPACING, _TERMS = 1024, 4, 10, 500  # for a solution in other coordinates
 
 
 def reward_from(solved: SolvedModel, reward: Any) -> Reward:
@@ -42,12 +45,14 @@ def reward_from(solved: SolvedModel, reward: Any) -> Reward:
 
 def continuation(solved: SolvedModel, reward: Reward, discount: float) -> _core.Approximation:
     """What `expected` takes."""
+    if solved.chart:
+        return _in_chart(solved, solved.chart, reward, discount)
     model, context = solved.model, new_context()
     basis, points = _basis_and_points(solved, _region_for(solved, reward))
     points, weights = _over_fleeting_shocks(solved, basis, points)
     at = solved.policy(model.core.for_each_regime(points), EXACT, context)
     # Backward iteration leaves out the corners of its box that have no solution.
-    by_backward_iteration = solved.visited is not None
+    by_backward_iteration = solved.is_by_backward_iteration
     if not by_backward_iteration:
         solved.require_solved(at)
     known = ~np.isnan(at.choices[:, 0])
@@ -76,6 +81,51 @@ def continuation(solved: SolvedModel, reward: Reward, discount: float) -> _core.
         value = _core.evaluate_policy(
             problem, rewards=rewards[:, None], discount=discount, context=context
         )
+    return _converged(value)
+
+
+def _in_chart(
+    solved: SolvedModel, chart: Chart, reward: Reward, discount: float
+) -> _core.Approximation:
+    """On simulated states, since the model may have no solution off the surface they fill."""
+    model, context, count = solved.model, new_context(), solved.model.program.endogenous
+    own = solved.ergodic(_PATHS, _SPACING, _KEPT, 0, context, spacing=_SPACING).states
+    own = own[np.isfinite(own).all(1)]
+    at = solved.policy(model.core.for_each_regime(own), EXACT, context)
+    known = np.isfinite(at.choices).all(1).reshape(-1, len(own)).all(0)
+    rows = np.tile(known, model.shocks.regimes)
+    at = _core.Decisions(at.states[rows], at.choices[rows], at.expectations[rows])
+    rewards = finite_array("the reward", reward(solved.quantities(at, context)))
+    states = chart.core(at.states)
+
+    def fit_on(region: Region) -> tuple[float, _core.Polynomial, Region]:
+        degree = max(d for d in range(1, 7) if d == 1 or math.comb(region.rank + d, d) <= _TERMS)
+        basis = _core.hermite_basis(region.core, degree)
+        design, first = basis.design(states[: known.sum()]), rewards[: known.sum()]
+        return float(abs(design @ np.linalg.lstsq(design, first)[0] - first).mean()), basis, region
+
+    # The reward may read lags that the expectations do not.
+    columns = list(range(count + len(model.shocks.mean)))
+    whole = states[:, columns]
+    every = Region(
+        columns, whole.mean(0), np.atleast_2d(np.cov(whole.T)), units=np.ones(len(columns))
+    )
+    _, basis, region = min(fit_on(chart.region), fit_on(every), key=lambda each: each[0])
+    problem = _core.Problem(
+        model=model.core,
+        guide=model.guide(solved.first_order),
+        basis=basis,
+        start=_core.Decisions(states, chart.core(at.choices), at.expectations),
+        iteration=_core.IterationOptions(tolerance=1e-9, max_iterations=2000, memory=40),
+    )
+    value = _converged(
+        _core.evaluate_policy(problem, rewards=rewards[:, None], discount=discount, context=context)
+    )
+    value.trust = region.trust(model.core.state, float(region.distance(states).max()))
+    return chart.around(value)
+
+
+def _converged(value: _core.FixedPoint) -> _core.Approximation:
     if value.outcome != _core.Outcome.CONVERGED:
         raise ConvergenceError(
             "the value of the policy did not converge. Check that the reward is bounded over the "

@@ -42,7 +42,7 @@ class Candidate:
     degree: int | None
     entry: int  # its number in the log
     error: float | None = None  # the mean Euler error, once it is measured
-    escapes: bool = False  # whether a simulation reached states with no solution
+    escapes: str = ""  # how simulations fail, if they do so too often
     trimmed: bool = False  # whether it converged only once the tails were left out
     has_lost_points: bool = False  # whether some of its points have no solution
     fitted: PlacedBasis | None = None  # of the fixed point's coefficients
@@ -169,7 +169,9 @@ def _diagnosis(
             if given.first_order:
                 linear = _core.Policy(model.core, first_order=given.first_order)
                 guess = linear(state[None], EXACT, request.context).choices[0]
-            why = explain_not_finite(request.compiled, access.lookup(request.model), state, guess)
+            why = model.layout.states is request.compiled.layout.states and explain_not_finite(
+                request.compiled, access.lookup(request.model), state, guess
+            )
             problem = (
                 f"at {model.layout.describe(state)}, {why or 'no choice solves the equations'}"
             )

@@ -121,8 +121,9 @@ def measure_at(
     unsolved = float(np.isnan(visited.choices[:, 0]).mean())
     error = max(mean, unsolved)
     note = f"{100 * unsolved:.2g}% of its simulated states have no solution" if unsolved else ""
-    request.log.amend(candidate.entry, error=error, note=note)
-    return replace(candidate, error=error, escapes=unsolved > 0)
+    request.log.amend(candidate.entry, error=error)
+    request.log.remark(candidate.entry, note)
+    return replace(candidate, error=error, escapes=note)
 
 
 @lru_cache

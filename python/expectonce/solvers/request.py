@@ -33,13 +33,18 @@ class Log:
 
     def __init__(self) -> None:
         self.entries: list[Entry] = []
-        self._wasted, self._patience = 0.0, 0.0
+        self._wasted = self._patience = self._per_point = self._solves = 0.0
         self.start_clock()
 
-    def count_work(self, each: float, failed_iterations: int) -> None:
-        """``each`` is the work of one iteration. Unlike the time, it is the same in every run."""
-        self._patience = self._patience or max(_LEAST_PATIENCE, _FAILED_ITERATIONS * each)
-        self._wasted += each * failed_iterations
+    def count_work(self, per_point: float, points: int, iterations: int) -> None:
+        """Unlike the time, the work is the same in every run."""
+        usual = _FAILED_ITERATIONS * per_point * points
+        self._patience = self._patience or max(_LEAST_PATIENCE, usual)
+        self._per_point, self._solves = per_point, points * iterations
+
+    def count_as_failed(self, more_points: int = 0) -> None:
+        """The work that was counted last."""
+        self._wasted += self._per_point * (self._solves + more_points)
 
     @property
     def has_failed_long(self) -> bool:
@@ -65,7 +70,7 @@ class Log:
 
     def remark(self, number: int, note: str) -> None:
         earlier = self.entries[number].note
-        self.amend(number, note=f"{earlier}; {note}" if earlier else note)
+        self.amend(number, note="; ".join(filter(None, [earlier, note])))
 
 
 @dataclass(frozen=True, eq=False)

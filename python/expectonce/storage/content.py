@@ -16,6 +16,7 @@ from .. import _core
 from .._checks import Array
 from .._report import Entry, Summary
 from ..approximation.basis import Approximation, PlacedBasis
+from ..approximation.chart import Chart
 from ..approximation.polynomials import PlacedPolynomial
 from ..approximation.region import Region
 from ..approximation.solved import EXACT, SolvedModel
@@ -187,6 +188,7 @@ def _solved_content(solved: SolvedModel) -> Content:
         "region": _REGION.write(solved.region),
         "forecast": solved.forecast and _approximation_content(solved.forecast),
         "table": solved.first_guess and _approximation_content(solved.first_guess),
+        "chart": solved.chart and _chart_content(solved.chart),
         **_NUMBERS.write(model),
         **_PLANNER.write(solved),
         **_SIMULATED.write(solved),
@@ -207,6 +209,7 @@ def _read_solved(content: Content) -> SolvedModel:
         **_NUMBERS.read(content),
     )
     linear, ruled = content["linear"], content["ruled"]
+    chart = _read_chart(content.get("chart"))
     solved = SolvedModel(
         model=model,
         first_order=None if linear is None else _core.FirstOrder(**_FIRST_ORDER.read(linear)),
@@ -217,8 +220,19 @@ def _read_solved(content: Content) -> SolvedModel:
         **_PLANNER.read(content),
         **_SIMULATED.read(content),
     )
+    solved = solved.in_chart(chart) if chart else solved
     _check(solved)
     return solved
+
+
+def _chart_content(chart: Chart) -> Content:
+    return {"program": _program_content(chart.program), "region": _REGION.write(chart.region)}
+
+
+def _read_chart(content: Content | None) -> Chart | None:
+    if content is None:
+        return None
+    return Chart(_read_program(content["program"]), Region(**_REGION.read(content["region"])))
 
 
 def _fields_content(fields: list[Field]) -> list[Content]:
@@ -311,7 +325,9 @@ def _check(solved: SolvedModel) -> None:
         and all(isinstance(n, int) for n in counts + widths),
         "the chains do not match their values",
     )
+    _require(solved.chart is None or visited is not None, "a chart lacks its states")
     _require(root is None or 0 <= root <= 1, "the persistence is not between 0 and 1")
     row, context = solved.model.reference_row[None], _core.Context(threads=1)
     solved.region.far_outside(row)
+    solved.far_outside(row)
     solved.quantities(solved.policy(row, EXACT, context), context)

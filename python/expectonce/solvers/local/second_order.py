@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ... import _core
+from ..._checks import Array
 from ...approximation.domain import Domain
 from ...approximation.grids import Ergodic
 from ...approximation.region import Region
+from ...approximation.solved import SolvedModel
 from ...compiler.calibrated import CalibratedModel
 from ..request import Request
 from .first_order import local_domain, with_bounds
@@ -64,6 +66,31 @@ def occupied_domain(
         if not region.covariance.any() or _costs_nothing(whole.region, region):
             return whole
     return with_bounds(request, domain, first_order)
+
+
+def skewness(domain: Domain, first_order: _core.FirstOrder) -> Array:
+    """Of each of its columns, to the lowest order; zero for one that first order leaves still.
+
+    The third cumulant is three times the covariance of the first-order part's square with the
+    second-order part, which sums the curvature of all past periods.
+    """
+    columns, count = domain.columns, domain.model.program.endogenous
+    if domain.second_order is None or domain.margin is None:
+        return np.zeros(len(columns))
+    states, own = domain.model.program.states, [c for c in columns if c < count]
+    curvature = domain.second_order.choice[:, own].reshape(states, states, -1)
+    curvature = curvature[np.ix_(columns, columns)]
+    transition = first_order.transition[np.ix_(columns, columns)]
+    covariance = domain.region.covariance - domain.margin
+    # Today's state by that of so many periods ago, and their covariance.
+    effects, cumulants = np.eye(len(columns)), np.zeros(len(columns))
+    for _ in range(SolvedModel(domain.model, first_order, domain.region).settling_time // 2):
+        past = effects @ transition @ covariance
+        bends = np.einsum("ia,iaj->ij", past, np.tensordot(past, curvature, 1))
+        cumulants += 3 * (effects[:, : len(own)] * bends).sum(1)
+        effects = effects @ transition
+    skews: Array = cumulants / domain.region.deviations**3
+    return skews
 
 
 def _costs_nothing(whole: Region, flat: Region) -> bool:

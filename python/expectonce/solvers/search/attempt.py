@@ -31,6 +31,8 @@ class _Limits(NamedTuple):
 _PRECONDITIONED = _Limits(80, 12, _core.default_misfit_share)
 # Without the preconditioner a step understates the distance left, so it must be far smaller.
 _BARE = _Limits(1000, 30, _core.default_misfit_share / 30)
+_NEWTON = _Limits(12, 2, _core.default_misfit_share / 3)
+_WORK_PER_NEWTON_STEP = 5  # of Anderson's
 _ITERATIONS_BY_OWN_ACCELERATION = 100_000  # the user's choice may be a plain, slow iteration
 _ROUNDING = 1e-14  # a regression's tolerance; its misfit stops it first, unless it is exact
 _MOST_FOR_FINE_NODES = 1e7  # of the points times the coefficients, at each node
@@ -64,7 +66,7 @@ def attempt(request: Request, plan: Plan) -> Attempt:
 
 def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
     domain, model = plan.domain, plan.domain.model
-    limits = _PRECONDITIONED if plan.is_preconditioned else _BARE
+    limits = _NEWTON if plan.by_newton else _PRECONDITIONED if plan.is_preconditioned else _BARE
     problem = _core.Problem(
         model=model.core,
         guide=model.guide(plan.first_order),
@@ -92,16 +94,16 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         trust=_trust(plan, placement) if rough else _core.Trust(),
         held=held,
         projected=plan.options.integration is None and plan.options.regression is None,
-        newton_krylov=plan.is_preconditioned and not plan.options.max_iterations,
+        by_newton=plan.by_newton,
         share_to_lose=0.0 if domain.grid else _SHARE_TO_LOSE,
         context=request.context,
     )
 
     coefficients = fixed_point.coefficients.size + _WORK_PER_CHOICE * len(model.reference)
-    request.log.count_work(
-        len(placement.rows) * coefficients,
-        0 if fixed_point.outcome == _core.Outcome.CONVERGED else len(fixed_point.history),
-    )
+    steps = len(fixed_point.history) * (_WORK_PER_NEWTON_STEP if plan.by_newton else 1)
+    request.log.count_work(coefficients, len(placement.rows), steps)
+    if fixed_point.outcome != _core.Outcome.CONVERGED:
+        request.log.count_as_failed()
 
     degree = plan.basis.degree
     if degree and domain.columns and not rough and fixed_point.outcome == _core.Outcome.CONVERGED:
@@ -129,7 +131,13 @@ def _is_rough(plan: Plan) -> bool:
     """Whether the iteration itself may step well outside the points."""
     domain = plan.domain
     reshaped = domain.sample is not None or math.isfinite(domain.limit)
-    return reshaped or plan.logarithmic or domain.model.has_kinks or plan.first_order is None
+    return (
+        reshaped
+        or plan.by_newton
+        or plan.logarithmic
+        or domain.model.has_kinks
+        or plan.first_order is None
+    )
 
 
 def _iteration(plan: Plan, limits: _Limits) -> _core.IterationOptions:
@@ -149,9 +157,14 @@ def _integration(plan: Plan, placement: Placement) -> _core.Integration:
             len(placement.rows) * placement.basis.core.size * functions > _MOST_FOR_FINE_NODES
         )
         quick = is_costly or plan.options.regression is not None
-        return _core.Integration(
-            precomputed=False, rule=accurate_rule(shocks.root.shape[1], quick=quick)
+        count = shocks.root.shape[1]
+        # With three shocks, this rule has the degree of the quick one and fewer nodes.
+        rule = (
+            _core.monomial_rule(3, 5)
+            if is_costly and count == 3
+            else accurate_rule(count, quick=quick)
         )
+        return _core.Integration(precomputed=False, rule=rule)
     return plan.options.core_integration(shocks, Precomputed())
 
 

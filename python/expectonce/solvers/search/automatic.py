@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
+from functools import cache
 
 from ... import _core
 from ..._errors import ConvergenceError
+from ..._report import Reason
 from ...approximation.basis import choose
 from ...approximation.domain import Domain
 from ...approximation.families import Hermite
 from ..candidate import Candidate
 from ..request import Request
-from ..starts import Start
+from ..starts import FromFirstOrder, Start
 from . import refinement
+from .coordinates import Restated, in_better_states, in_own_states
 from .curvature import is_exponential
 from .plan import Attempt, Plan, successes
-from .stages import CURE, by_any_means, measured, on_ergodic_set, while_hopeful, without_tails
+from .stages import (
+    CURE,
+    by_any_means,
+    converge,
+    measured,
+    on_ergodic_set,
+    while_hopeful,
+    without_tails,
+)
 
 _POLYNOMIALS = Hermite(logs=True)
 # A user who names the degree accepts its error. It is measured only where it may be useless.
@@ -26,42 +38,87 @@ _POOR_WITHOUT_TAILS = 1e-3  # an error above this shows that the tails which wer
 def solve_automatically(
     request: Request, domain: Domain, start: Start, first_order: _core.FirstOrder | None
 ) -> Candidate:
+    plan = _first_plan(request, domain, start, first_order)
+    first = converge(request, plan)
+
+    @cache
+    def restated() -> Restated | None:
+        is_free = first_order and plan.may_take_newton_steps and not request.options.basis
+        return in_better_states(request, domain, first_order) if first_order and is_free else None
+
+    def in_other_states(other: Restated) -> Candidate:
+        assert first_order is not None
+        local = FromFirstOrder(other.first_order, second_order=other.domain.second_order)
+        own = _first_plan(request, other.domain, local, other.first_order)
+        own = own.by_newton_steps(Reason.OTHER_STATES)
+        found = _search(request, converge(request, own))
+        return in_own_states(request, other, found, domain, first_order)
+
+    if _is_troubled(first) and (other := restated()):
+        return in_other_states(other)
+    try:
+        found = _search(request, first)
+    except ConvergenceError:
+        if not (other := restated()):
+            raise
+        return in_other_states(other)
+    if (
+        not plan.basis.is_fixed
+        and (found.error or 0) > request.options.accuracy
+        and (other := restated())
+    ):
+        with contextlib.suppress(ConvergenceError):
+            return min(found, in_other_states(other), key=lambda each: each.error or 0)
+    return found
+
+
+def _first_plan(
+    request: Request, domain: Domain, start: Start, first_order: _core.FirstOrder | None
+) -> Plan:
     options = request.options
     basis = options.basis_choice or choose(_POLYNOMIALS, options.degree)
     plan = Plan(domain, start, basis.coarsest(domain), options, first_order)
     is_smooth = domain.second_order is not None and not domain.model.has_kinks
     if first_order and is_smooth and plan.may_take_logs and basis.degree != 1:
-        plan = replace(plan, logarithmic=is_exponential(domain, first_order))
-    chosen = (_given_degree if basis.is_fixed else _to_accuracy)(request, plan)
+        return replace(plan, logarithmic=is_exponential(domain, first_order))
+    return plan
+
+
+def _is_troubled(first: Attempt) -> bool:
+    return not first.converged or first.plan.by_newton or first.candidate.has_lost_points
+
+
+def _search(request: Request, first: Attempt) -> Candidate:
+    chosen = (_given_degree if first.plan.basis.is_fixed else _to_accuracy)(request, first)
     _require_sound_tails(request, chosen)
     return chosen.candidate
 
 
-def _given_degree(request: Request, plan: Plan) -> Attempt:
-    done = by_any_means(request, plan)
+def _given_degree(request: Request, first: Attempt) -> Attempt:
+    plan, done = first.plan, by_any_means(request, first)
     if refinement.misfit(done) > refinement.CURVED_MISFIT and plan.basis.degree != 1:
         done = _or_in_logs(request, done, refinement.in_logs(done))
     suspect = refinement.misfit(done) > _SUSPECT_MISFIT or plan.domain.grid or plan.options.tol
-    return measured(request, done) if suspect or done.candidate.has_lost_points else done
+    return measured(request, done) if suspect or _is_troubled(done) else done
 
 
-def _to_accuracy(request: Request, plan: Plan) -> Attempt:
-    attempts = _growing_degree(request, plan)
+def _to_accuracy(request: Request, first: Attempt) -> Attempt:
+    attempts = _growing_degree(request, first)
     if not (found := successes(attempts)):
         return attempts[0]
     found[-1] = measured(request, found[-1])
     return refinement.best(found) or found[-1]
 
 
-def _growing_degree(request: Request, first: Plan) -> list[Attempt]:
+def _growing_degree(request: Request, first: Attempt) -> list[Attempt]:
     """A record for each degree."""
     attempts: list[Attempt] = []
-    plan: Plan | None = first
+    plan: Plan | None = first.plan
     while plan:
         done = (
             without_tails(request, on_ergodic_set(request, plan))
             if attempts
-            else by_any_means(request, plan)
+            else by_any_means(request, first)
         )
         done = _or_in_logs(request, done, refinement.take_logs([*attempts, done]))
         attempts.append(measured(request, done) if refinement.is_worth_measuring(done) else done)
@@ -83,12 +140,12 @@ def _require_sound_tails(request: Request, chosen: Attempt) -> None:
     poor = (candidate.error or 0) > max(_POOR_WITHOUT_TAILS, options.accuracy)
     if candidate.escapes or (candidate.trimmed and poor):
         request.log.remark(candidate.entry, "the best attempt, refused for failing in the tails")
+        how = candidate.escapes or f"its mean Euler error is {candidate.error:.1g}"
         own = options.degree or options.grid or options.regression
         advice = "Leave degree, basis and grid to their defaults if you can. " if own else ""
         raise ConvergenceError(
             "no solution was found with shocks this large: the best attempt fails in the tails of "
-            f"its own ergodic set, with a mean Euler error of {candidate.error:.1g}. "
-            f"{advice}{CURE}",
+            f"its own ergodic set, where {how}. {advice}{CURE}",
             "diverged",
             candidate.fixed_point.history,
         )

@@ -14,6 +14,8 @@ from ...approximation.region import Region
 from .plan import Attempt, Plan
 
 _MOST_MOVES = 8  # a set that has not settled by then is wandering
+_MOST_MOVES_BY_NEWTON = 2  # since the next degree follows it too
+_FEWEST_STATES = 64
 _LEAST_SOLVED_SHARE = 0.25  # of the simulated states, for the survivors to stand for the set
 # The set has moved if a mean is this many deviations away, or a deviation this many times as
 # large, or the mean squared distance this many times its due. Each is well above sampling noise.
@@ -25,7 +27,8 @@ _MISFIT_TO_PREDICT, _PREDICTED_SHIFT = 3e-3, 0.3
 def follow_ergodic_set(attempts: Sequence[Attempt]) -> Plan | None:
     """Solve again on the last simulation, while that is not where the points were."""
     last = attempts[-1]
-    if last.visited is None or len(attempts) > _MOST_MOVES:
+    most = _MOST_MOVES_BY_NEWTON if last.plan.by_newton else _MOST_MOVES
+    if last.visited is None or len(attempts) > most or len(last.visited.states) < _FEWEST_STATES:
         return None
     states = last.visited.states[~np.isnan(last.visited.choices[:, 0])]
     if len(states) < _LEAST_SOLVED_SHARE * len(last.visited.states):
@@ -43,7 +46,8 @@ def may_have_moved(attempt: Attempt) -> bool:
         return False
     if not domain.model.shocks.random:
         return domain.declared is not None
-    return domain.sample is not None or domain.model.has_kinks or not _stays_put(attempt)
+    is_rough = domain.sample is not None or domain.model.has_kinks or attempt.plan.by_newton
+    return is_rough or not _stays_put(attempt)
 
 
 def _stays_put(attempt: Attempt) -> bool:

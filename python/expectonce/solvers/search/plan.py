@@ -31,16 +31,31 @@ class Plan:
     first_order: _core.FirstOrder | None = None  # it speeds the iteration, which works without
     logarithmic: bool = False  # whether integrands that keep one sign are fitted in logarithms
     may_precondition: bool = True
+    by_newton: bool = False  # in place of Anderson's steps, with outlying points discounted
     reason: Reason = Reason.FIRST
 
     def then(self, reason: Reason, **changes: Any) -> Plan:
         """Another plan like this one. It gives the preconditioner a new chance."""
         return replace(self, **{"reason": reason, "may_precondition": True, **changes})
 
+    def by_newton_steps(self, reason: Reason) -> Plan:
+        """Or as it is, if it may not take them."""
+        if self.by_newton or not self.may_take_newton_steps:
+            return self.then(reason)
+        return self.then(reason, by_newton=True, domain=self.domain.thinned())
+
     @property
     def is_preconditioned(self) -> bool:
         able = self.first_order is not None and self.basis.can_precondition
         return able and self.may_precondition and not self.options.is_unaccelerated
+
+    @property
+    def may_take_newton_steps(self) -> bool:
+        """Not at kinks, whose points would pass for outliers, nor against the user's own choice."""
+        options, model = self.options, self.domain.model
+        is_own = options.max_iterations or options.acceleration or options.regression or options.tol
+        is_smooth = not model.has_kinks and len(model.core.expectation) > 0
+        return self.is_preconditioned and is_smooth and not (is_own or self.domain.grid)
 
     @property
     def may_take_logs(self) -> bool:

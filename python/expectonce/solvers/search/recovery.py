@@ -22,11 +22,20 @@ _MOST_STEPS = 24  # about what the whole way takes at the least step
 _STEP_DEGREE, _HIGHEST_STEP_DEGREE, _MOST_STEP_TERMS = 3, 6, 250
 
 
+def take_newton_steps(attempts: Sequence[Attempt]) -> Plan | None:
+    last = attempts[-1]
+    if last.can_be_mended and last.plan.may_take_newton_steps and not last.plan.by_newton:
+        return last.plan.by_newton_steps(Reason.NEWTON)
+    return None
+
+
 def drop_preconditioner(attempts: Sequence[Attempt]) -> Plan | None:
     """It is exact only near the steady state. A failure at the first iteration is not its fault."""
     last = attempts[-1]
     moved = isinstance(last.result, ConvergenceError) and len(last.result.history) > 1
     is_costly = isinstance(basis := last.plan.basis, PolynomialChoice) and basis.grades is not None
+    if last.plan.by_newton:
+        return None
     if last.can_be_mended and last.plan.is_preconditioned and moved and not is_costly:
         return last.plan.then(Reason.NO_PRECONDITIONER, may_precondition=False)
     return None

@@ -27,6 +27,7 @@ _GAIN_FROM_LOGS = 0.5  # of the misfit, to be worth giving up precomputation
 _HOPELESS = 30
 _LIMIT_AT_KINKS = 1.2  # see `Domain.limit`: a high degree would chase the few points beyond a kink
 _ERROR_PER_MISFIT = 0.3  # about, where the error was not measured
+_SMALL_SHOCKS, _CHEAP_CUBIC = (1e-12, 1e-7), 200  # a quadratic's error, above rounding; and terms
 _AIM = 0.25  # of the accuracy, for a graded basis, so that one step suffices
 
 
@@ -39,7 +40,8 @@ def raise_degree(attempts: Sequence[Attempt]) -> Plan | None:
     if not found and (options.max_iterations or not domain.model.has_kinks):
         return None
     if (leader := best(found)) and (
-        is_accurate(leader.candidate, options.accuracy) or not domain.dimensions
+        (is_accurate(leader.candidate, options.accuracy) and not _is_merely_local(attempts))
+        or not domain.dimensions
     ):
         return None
     if leader and options.enough and _is_enough(attempts, options.enough):
@@ -101,8 +103,13 @@ def onward(attempts: Sequence[Attempt], reason: Reason) -> Plan:
         return attempts[0].plan.then(reason)
     source = [a for a in found if a is leader or a.candidate.error is None][-1]
     plan = found[-1].plan
-    domain = replace(plan.domain, limit=math.inf)
-    return plan.then(reason, domain=domain, start=plan.start.after(source.candidate.solved))
+    domain = plan.domain
+    if plan.by_newton and source.plan.by_newton and source.visited and len(source.visited.states):
+        domain = source.plan.domain.over(source.visited.states)
+    start = plan.start.after(source.candidate.solved)
+    plan = plan.then(reason, domain=replace(domain, limit=math.inf), start=start)
+    is_troubled = source.candidate.escapes or source.candidate.has_lost_points
+    return plan.by_newton_steps(reason) if is_troubled else plan
 
 
 def misfit(attempt: Attempt) -> float:
@@ -112,6 +119,17 @@ def misfit(attempt: Attempt) -> float:
 def _error(attempt: Attempt) -> float:
     error = attempt.candidate.error
     return math.inf if error is None else error
+
+
+def _is_merely_local(attempts: Sequence[Attempt]) -> bool:
+    """Whether shocks are so small that a quadratic sufficed at once, and a cubic costs little.
+
+    The quadratic is no better than the second-order solution that it started from.
+    """
+    first, domain = attempts[0], attempts[0].plan.domain
+    is_cheap = math.comb(domain.dimensions + 3, 3) <= _CHEAP_CUBIC
+    is_quadratic = len(attempts) == 1 and first.plan.basis.degree == 2
+    return is_quadratic and is_cheap and _SMALL_SHOCKS[0] < _error(first) < _SMALL_SHOCKS[1]
 
 
 def _is_enough(attempts: Sequence[Attempt], enough: float) -> bool:

@@ -6,14 +6,31 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+from ... import _core
 from ..._errors import ConvergenceError
 from ..._report import Reason
+from ..local.second_order import occupied_domain
 from ..measure import measure, measure_at, simulate
 from ..request import Request
+from ..starts import FromFirstOrder
 from .attempt import attempt
+from .escapes import simulate_with_restarts
 from .following import follow_ergodic_set, may_have_moved
 from .plan import Attempt, Plan, Strategy, pursue, successes
-from .recovery import drop_preconditioner, grow_shocks, restart, sound_steps, trim_tails
+from .recovery import (
+    drop_preconditioner,
+    grow_shocks,
+    restart,
+    sound_steps,
+    take_newton_steps,
+    trim_tails,
+)
+
+# With normal shocks few models have a solution in every state. So many periods may have none.
+_RARE_ESCAPES = 3e-5
+_POINTS_PER_ESCAPE = 2000  # that could be solved in the time that the search for a root takes
+
+_TINY_SHARES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 CURE = (
     "Check that the worst run of shocks leaves a feasible choice, declare positive variables "
@@ -27,28 +44,50 @@ def while_hopeful(request: Request, strategy: Strategy) -> Strategy:
 
 
 def converge(request: Request, plan: Plan) -> Attempt:
-    return pursue(
-        while_hopeful(request, drop_preconditioner),
-        partial(attempt, request),
-        attempt(request, plan),
-    )[-1]
+    solve = partial(attempt, request)
+    tries = [solve(plan)]
+    for strategy in (take_newton_steps, drop_preconditioner):
+        tries = pursue(while_hopeful(request, strategy), solve, *tries)
+    return tries[-1]
 
 
 def on_ergodic_set(request: Request, plan: Plan) -> Attempt:
+    return _followed(request, converge(request, plan))
+
+
+def _followed(request: Request, first: Attempt) -> Attempt:
     """Its error is measured if a simulation had to be run anyway."""
 
     def simulated(done: Attempt) -> Attempt:
         if not done.converged:
             return done
+        if done.plan.by_newton:
+            return _with_escapes(request, done)
         return replace(done, visited=simulate(request, done.candidate, settled=False))
 
-    first = converge(request, plan)
     if not first.converged or not may_have_moved(first):
         return first
     moves = pursue(follow_ergodic_set, lambda p: simulated(converge(request, p)), simulated(first))
     last = successes(moves)[-1]
     assert last.visited is not None
+    if last.plan.by_newton:
+        return last
     return Attempt(last.plan, measure_at(request, last.candidate, last.visited))
+
+
+def _with_escapes(request: Request, done: Attempt) -> Attempt:
+    """Measured, with their chance added to its error."""
+    visited, (chance, what, count) = simulate_with_restarts(request, done.candidate)
+    measured = measure_at(request, done.candidate, visited) if len(visited.states) else None
+    error = min(1.0, chance + (measured.error or 0.0)) if measured else 1.0
+    note = f"{what} in about one period in {float(f'{1 / chance:.1g}'):,.0f}" if chance else ""
+    request.log.amend(done.candidate.entry, error=error)
+    request.log.remark(done.candidate.entry, note)
+    is_rare = chance <= max(_RARE_ESCAPES, request.options.accuracy)
+    if not is_rare:
+        request.log.count_as_failed(_POINTS_PER_ESCAPE * count)
+    candidate = replace(done.candidate, error=error, escapes="" if is_rare else note)
+    return Attempt(done.plan, candidate, visited)
 
 
 def without_tails(request: Request, first: Attempt) -> Attempt:
@@ -59,10 +98,10 @@ def without_tails(request: Request, first: Attempt) -> Attempt:
     return replace(last, result=replace(last.candidate, trimmed=True))
 
 
-def by_any_means(request: Request, plan: Plan) -> Attempt:
+def by_any_means(request: Request, first: Attempt) -> Attempt:
     """For the first solution of a model, when there is no better one to start from."""
-    solve = partial(on_ergodic_set, request)
-    tries = pursue(while_hopeful(request, restart), solve, solve(plan))
+    plan, solve = first.plan, partial(on_ergodic_set, request)
+    tries = pursue(while_hopeful(request, restart), solve, _followed(request, first))
     last = tries[-1]
     direct = [each for each in tries if each.plan.logarithmic == plan.logarithmic][-1]
     if last.converged:
@@ -83,15 +122,39 @@ def by_any_means(request: Request, plan: Plan) -> Attempt:
         last = solve(steps[-1].then(Reason.GIVEN_BASIS, basis=plan.basis))
     if (last := without_tails(request, last)).converged:
         return last
+    reached = reached or (_tiny_share_that_solves(request, plan) if has_shocks else 0.0)
     return _too_large(direct, reached) if 0 < reached < 1 else direct
+
+
+def _tiny_share_that_solves(request: Request, plan: Plan) -> float:
+    """Of the shocks' size, for a message; zero if there is none."""
+    if plan.first_order is None:
+        return 0.0
+    full, slope = plan.domain.full_model, plan.first_order.slope
+    for share in _TINY_SHARES:
+        model = replace(full, shocks=full.shocks.scaled(share))
+        first_order = _core.find_first_order(model.core, slope=slope, context=request.context)
+        if first_order is None:
+            break
+        domain = replace(occupied_domain(request, model, first_order), full_model=full)
+        small = plan.then(
+            Reason.SMALLER_SHOCKS,
+            domain=replace(domain, shock_scale=share, margin=None),
+            start=FromFirstOrder(first_order, second_order=domain.second_order),
+            basis=plan.basis.at_size(degree=1),
+            by_newton=False,
+        )
+        if attempt(request, small).converged:
+            return share
+    return 0.0
 
 
 def _too_large(failed: Attempt, reached: float) -> Attempt:
     failure = failed.result
     assert isinstance(failure, ConvergenceError)
     message = (
-        f"no solution was found with shocks this large, though one was with {reached:.0%} of "
-        f"their size. {CURE} At full size, {failure}"
+        f"no solution was found with shocks this large, though one was with {100 * reached:.2g}% "
+        f"of their size. {CURE} At full size, {failure}"
     )
     return replace(
         failed,
