@@ -34,7 +34,9 @@ def test_paths_are_closer_to_dynares_third_order_than_its_second_is(name):
     model = eo.read_dynare(DATA / f"{name}.mod")
     steady = model.steady_state()
     assert steady == pytest.approx(reference["steady_state"], abs=1e-9)
-    paths = eo.solve(model, accuracy=1e-5 if name == "banks" else 1e-8).simulate(shocks=reference["shocks"])
+    paths = eo.solve(model, accuracy=1e-5 if name == "banks" else 1e-8).simulate(
+        shocks=reference["shocks"]
+    )
     for variable, path in reference["paths"].items():
         assert (
             np.abs(paths[variable] - path).max() / max(1, abs(steady[variable]))

@@ -54,6 +54,20 @@ def test_a_shock_that_is_switched_off_is_answered_roughly_and_warned_of(reloaded
     assert only.moments("a").std["a"] < 1e-12
 
 
+def test_bounds_on_a_files_lag_make_a_far_state_as_accurate_as_a_near_one():
+    path = ROOT / "examples/rbc.mod"
+    rest = eo.read_dynare(path).steady_state()["k"]
+    state = {"k(-1)": 0.3 * rest, "z": 0.0, "g": 0.0}
+    with pytest.warns(eo.ExtrapolationWarning, match="read the file with bounds="):
+        eo.solve(eo.read_dynare(path)).policy(state)
+    model = eo.read_dynare(path, bounds={"k": (0.25 * rest, None)})
+    grid = eo.grids.Tensor(bounds={"k(-1)": (0.2 * rest, 1.2 * rest)})
+    right = eo.solve(eo.read_dynare(path), degree=7, grid=grid).policy(state)["c"]
+    assert eo.solve(model).policy(state)["c"] == pytest.approx(right, rel=1e-4)
+    with pytest.raises(eo.ModelError, match="lagged variable in bounds"):
+        eo.read_dynare(path, bounds={"capital": (1, 2)})
+
+
 def test_welfare_needs_no_width_in_a_shock_that_is_switched_off():
     model = eo.read_dynare(MEDIUM, {"ONLY_POLICY": 1}, shock_scale=1e-3)
     welfare = eo.solve(model, degree=2).welfare("c", 0.9)
@@ -86,6 +100,18 @@ def test_a_few_points_with_no_solution_do_not_end_the_iteration():
     )
     assert solution.policy(x=np.zeros(4))["p"] == pytest.approx(right, rel=1e-5)
     assert "points have no solution" in str(solution.report())
+
+
+def test_a_rare_state_with_no_solution_adds_its_chance_to_the_error():
+    m = eo.Model()
+    x = m.exogenous("x", eo.AR1(0.0, 1.0))
+    p, y = m.control("p", guess=10.0), m.control("y", guess=1.0, positive=True)
+    m.equation(p == 1 + 0.9 * eo.E((p + 0.01 * x).next))
+    m.equation(y**2 == 1 + x / 4.7)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(10)
+    chance = weights[nodes < -4.7].sum() / weights.sum()
+    errors = eo.solve(m, degree=1).accuracy(100, integration=eo.integration.GaussHermite(10))
+    assert 10**errors.mean == pytest.approx(chance, rel=0.01)
 
 
 def test_a_rule_that_asks_for_an_impossible_rate_is_refused_with_the_size_that_solves():

@@ -164,7 +164,8 @@ def _with_first_order(
         most = MOST_DIMENSIONS if model.has_kinks else _FEW_DIMENSIONS_AFTER_FAILURE
         if dimensions <= most and not setting.is_stopped_by_user(failure):
             with contextlib.suppress(ConvergenceError):
-                return by_a_mesh(setting)
+                # Far from the steady state, a quadratic misleads more than a plane.
+                return by_a_mesh(replace(setting, starts=[FromFirstOrder(first_order)]))
         raise
     most = MOST_DIMENSIONS if model.has_kinks else _FEW_DIMENSIONS
     if (best[0].error or 0) > setting.accuracy and dimensions <= most:

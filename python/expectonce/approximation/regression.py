@@ -161,3 +161,10 @@ class Minimax(_LinearProgram):
 def core_regression(regression: Regression | None) -> _core.Regression | None:
     """None leaves the fit to the basis."""
     return None if regression is None else regression._build()
+
+
+def least_squares(design: Array, values: Array, context: _core.Context) -> Array:
+    """With a slight ridge, for a design whose columns may nearly repeat each other."""
+    regression = _core.cholesky_regression(1e-10)
+    regression.factor(design, context)
+    return regression.solve(values, context)

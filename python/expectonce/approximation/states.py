@@ -102,5 +102,7 @@ def _cure(solved: SolvedModel, state: Array) -> str:
     ]
     label = solved.layout.state_labels[column]
     if column < solved.model.program.endogenous:
+        if label.endswith(")"):
+            return f'To cover them, read the file with bounds={{"{label}": (lower, upper)}}.'
         return f'To cover them, declare "{label.partition("[")[0]}" with bounds=(lower, upper).'
     return f'To cover them, solve with grid=eo.grids.Tensor(bounds={{"{label}": (lower, upper)}}).'

@@ -16,6 +16,7 @@ from .._errors import ModelError, SteadyStateError, listing, unknown, warn
 from .._machine import new_context
 from ..compiler.calibrated import CalibratedModel
 from ..compiler.compiled import compile_model
+from ..model import access
 from ..solvers.local.first_order import UnitRootError, find_first_order
 from ..solvers.local.steady_state import at_steady_state
 from .macros import expand
@@ -33,6 +34,7 @@ def read_dynare(
     parameters: Mapping[str, float] | None = None,
     steady_state: Mapping[str, float] | None = None,
     shock_scale: float | Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
 ) -> DynareModel:
     """Read a Dynare ``.mod`` file as it stands at its first ``stoch_simul``.
 
@@ -45,6 +47,8 @@ def read_dynare(
         steady_state: Values of variables, exact or rough, from which to find the steady state.
         shock_scale: A factor on every shock's standard deviation, or a dict of them by shock:
             0.01 for a file that writes 1% as 1.
+        bounds: For lagged variables, such as ``"k"`` or ``"k(-1)"``, a range that the solution
+            must cover.
 
     Raises:
         ModelError: With the file, the line and the cure.
@@ -82,6 +86,7 @@ def read_dynare(
             guesses={name: values[name] for name in names if name not in exact},
             positive={name for name in sign_definite(plain) if values.get(name, 0) > 1e-8},
             stocks={name for name in names if f"{name}(-1)" in in_basis},
+            bounds=_bounds(plain, bounds),
         )
     )
     model = final.model
@@ -106,6 +111,20 @@ def _scales(file: Outline, scale: Any) -> dict[str, float]:
         name: 0.0 if factor == 0 else positive_number("shock_scale", factor)
         for name, factor in named.items()
     }
+
+
+def _bounds(plain: Translation, bounds: Any) -> dict[str, Any]:
+    if bounds is None:
+        return {}
+    if not isinstance(bounds, Mapping):
+        raise ModelError(f'bounds is {bounds!r:.60}; give a dict such as {{"k": (5, 40)}}.')
+    variables = access.declarations(plain.model).variables
+    states = [name for name, variable in variables.items() if variable.kind == "state"]
+    named = {name if name in states else f"{name}(-1)": ends for name, ends in bounds.items()}
+    for name, given in zip(named, bounds, strict=False):
+        if name not in states:
+            raise unknown("lagged variable in bounds", given, states)
+    return named
 
 
 def _given(file: Outline, steady_state: Mapping[str, float] | None) -> dict[str, float]:

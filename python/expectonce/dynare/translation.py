@@ -47,6 +47,7 @@ class Choices:
     # Variables that are their lag's next value. The others are controls, which keeps the lag out
     # of expectations unless an equation needs it there.
     stocks: set[str] = field(default_factory=set)
+    bounds: dict[str, Any] = field(default_factory=dict)  # by the name of a state
 
 
 def dated(name: str, lead: int) -> str:
@@ -176,7 +177,10 @@ class Translation:
             positive = name in choices.positive
             lags = range(1, self.lags.get(name, 0) + 1)
             for lag in lags:
-                self.symbols[name, -lag] = model.state(dated(name, -lag), guess, positive=positive)
+                label = dated(name, -lag)
+                self.symbols[name, -lag] = model.state(
+                    label, guess, positive=positive, bounds=choices.bounds.get(label)
+                )
             if lags and name in choices.stocks:
                 self.symbols[name, 0] = model.define(name, self.symbols[name, -1].next)
             else:

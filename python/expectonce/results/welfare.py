@@ -15,7 +15,7 @@ from .._machine import new_context
 from ..approximation.chart import Chart
 from ..approximation.integration import accurate_rule
 from ..approximation.region import Region
-from ..approximation.regression import QR, core_regression
+from ..approximation.regression import QR, core_regression, least_squares
 from ..approximation.solved import EXACT, SolvedModel
 from ..compiler.layout import scalar_columns
 
@@ -101,8 +101,9 @@ def _in_chart(
     def fit_on(region: Region) -> tuple[float, _core.Polynomial, Region]:
         degree = max(d for d in range(1, 7) if d == 1 or math.comb(region.rank + d, d) <= _TERMS)
         basis = _core.hermite_basis(region.core, degree)
-        design, first = basis.design(states[: known.sum()]), rewards[: known.sum()]
-        return float(abs(design @ np.linalg.lstsq(design, first)[0] - first).mean()), basis, region
+        design, first = basis.design(states[: known.sum()]), rewards[: known.sum(), None]
+        misfit = _core.product(design, least_squares(design, first, context)) - first
+        return float(abs(misfit).mean()), basis, region
 
     # The reward may read lags that the expectations do not.
     columns = list(range(count + len(model.shocks.mean)))

@@ -116,8 +116,10 @@ class Setting:
 
     @property
     def is_last_resort(self) -> bool:
-        """Whether polynomials have had their turn, at a model with no kink to explain a failure."""
-        return self.tries_one_plan and not self.model.has_kinks
+        """Whether polynomials have had their turn, no kink explains their failure, and a search
+        for the box would take long."""
+        is_costly = len(self.columns) + len(self.integrated) >= MOST_DIMENSIONS
+        return self.tries_one_plan and is_costly and not self.model.has_kinks
 
     @property
     def has_laws(self) -> bool:

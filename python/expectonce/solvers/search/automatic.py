@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import partial
 
 from ... import _core
 from ..._errors import ConvergenceError
@@ -16,7 +16,7 @@ from ..candidate import Candidate
 from ..request import Request
 from ..starts import FromFirstOrder, Start
 from . import refinement
-from .coordinates import Restated, in_better_states, in_own_states
+from .coordinates import in_better_states, in_own_states
 from .curvature import is_exponential
 from .plan import Attempt, Plan, successes
 from .stages import (
@@ -38,38 +38,44 @@ _POOR_WITHOUT_TAILS = 1e-3  # an error above this shows that the tails which wer
 def solve_automatically(
     request: Request, domain: Domain, start: Start, first_order: _core.FirstOrder | None
 ) -> Candidate:
+    """In the model's own states, unless the first attempt goes badly and there are better ones.
+    If either way falls short, the other has its turn."""
     plan = _first_plan(request, domain, start, first_order)
     first = converge(request, plan)
+    ways: list[Callable[[], Candidate | None]] = [
+        partial(_search, request, first),
+        partial(_in_other_states, request, plan),
+    ]
+    found: list[Candidate] = []
+    failures: list[ConvergenceError] = []
+    for way in reversed(ways) if _is_troubled(first) else ways:
+        try:
+            found += filter(None, [way()])
+        except ConvergenceError as failure:
+            failures.append(failure)
+        if found and (plan.basis.is_fixed or _error(found[-1]) <= request.options.accuracy):
+            break
+        if _is_troubled(first) and (found or (failures and request.log.has_failed_long)):
+            break
+    if not found:
+        raise failures[0]
+    return min(found, key=_error)
 
-    @cache
-    def restated() -> Restated | None:
-        is_free = first_order and plan.may_take_newton_steps and not request.options.basis
-        return in_better_states(request, domain, first_order) if first_order and is_free else None
 
-    def in_other_states(other: Restated) -> Candidate:
-        assert first_order is not None
-        local = FromFirstOrder(other.first_order, second_order=other.domain.second_order)
-        own = _first_plan(request, other.domain, local, other.first_order)
-        own = own.by_newton_steps(Reason.OTHER_STATES)
-        found = _search(request, converge(request, own))
-        return in_own_states(request, other, found, domain, first_order)
+def _error(candidate: Candidate) -> float:
+    return candidate.error or 0.0
 
-    if _is_troubled(first) and (other := restated()):
-        return in_other_states(other)
-    try:
-        found = _search(request, first)
-    except ConvergenceError:
-        if not (other := restated()):
-            raise
-        return in_other_states(other)
-    if (
-        not plan.basis.is_fixed
-        and (found.error or 0) > request.options.accuracy
-        and (other := restated())
-    ):
-        with contextlib.suppress(ConvergenceError):
-            return min(found, in_other_states(other), key=lambda each: each.error or 0)
-    return found
+
+def _in_other_states(request: Request, own: Plan) -> Candidate | None:
+    """None if there are no better ones, or the user's options are about the model's own."""
+    if not (own.first_order and own.may_take_newton_steps) or request.options.basis:
+        return None
+    if not (other := in_better_states(request, own.domain, own.first_order)):
+        return None
+    start = FromFirstOrder(other.first_order, second_order=other.domain.second_order)
+    plan = _first_plan(request, other.domain, start, other.first_order)
+    found = _search(request, converge(request, plan.by_newton_steps(Reason.OTHER_STATES)))
+    return in_own_states(request, other, found, own.domain, own.first_order)
 
 
 def _first_plan(

@@ -12,6 +12,7 @@ from ...approximation.basis import Approximation
 from ...approximation.chart import Chart
 from ...approximation.domain import Domain
 from ...approximation.polynomials import PlacedPolynomial
+from ...approximation.regression import least_squares
 from ...approximation.solved import SolvedModel
 from ...compiler.combinations import in_combinations
 from ...compiler.restatement import Restatement
@@ -98,18 +99,20 @@ def in_own_states(
         model=domain.model,
         first_order=first_order,
         region=domain.over(visited).region,
-        first_guess=_fitted(other, at.states, choices),
+        first_guess=_fitted(other, at.states, choices, context),
         visited=visited,
     )
     chart = Chart(restated.restatement.chart_program(), other.region)
     return replace(candidate, solved=solved.in_chart(chart))
 
 
-def _fitted(solved: SolvedModel, states: Array, choices: Array) -> Approximation:
+def _fitted(
+    solved: SolvedModel, states: Array, choices: Array, context: _core.Context
+) -> Approximation:
     region, known = solved.region, np.isfinite(choices).all(1)
     bases = [_core.hermite_basis(region.core, degree) for degree in (1, 2, 3)]
     basis = [each for each in bases if each.size <= _MOST_TERMS_TO_GUESS][-1]
-    coefficients = np.linalg.lstsq(basis.design(states[known]), choices[known], rcond=1e-8)[0]
+    coefficients = least_squares(basis.design(states[known]), choices[known], context)
     core = _core.Approximation(
         basis,
         np.tile(coefficients, solved.model.shocks.regimes),

@@ -16,6 +16,7 @@ _PATHS, _STRETCHES = 256, 32  # the later half of the stretches each end in a sa
 _PERIODS = (5, 40)  # in a stretch, at least and at most
 _ASTRAY = 2.0  # times the trusted radius, where no fit says anything of the economy
 _HOPELESS = 0.2  # escapes for each path, after which more periods would tell nothing new
+_FAR_FROM_REST = 6  # deviations
 _TOLERANCE = 1e-8
 
 
@@ -53,7 +54,21 @@ def simulate_with_restarts(
     request.log.amend(candidate.entry)
     visited = _core.Decisions(*map(np.vstack, zip(*samples[stretch // 2 :], strict=True)))
     chance = len(escaped) / (_PATHS * max(stretch * length, 1))
+    if runaway := _far_from_rest(solved, visited.states):
+        return visited, Escapes(1.0, f'"{runaway}" is far from its steady state', len(escaped))
     return visited, Escapes(chance, _what_happens(solved, np.array(escaped), reach), len(escaped))
+
+
+def _far_from_rest(solved: SolvedModel, visited: Array) -> str:
+    """A state whose simulations have lost touch with it. A region that follows a runaway ends
+    where the equations hold ever better, as a miser's do."""
+    region = solved.region
+    if not len(visited):
+        return ""
+    centre = np.median(visited[:, region.columns], 0)
+    gaps = np.abs(centre - solved.model.core.state[region.columns]) / region.deviations
+    column = region.columns[int(gaps.argmax())]
+    return solved.layout.state_labels[column] if gaps.max() > _FAR_FROM_REST else ""
 
 
 def _what_happens(solved: SolvedModel, escaped: Array, reach: float) -> str:

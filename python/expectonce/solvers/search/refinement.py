@@ -104,7 +104,7 @@ def onward(attempts: Sequence[Attempt], reason: Reason) -> Plan:
     source = [a for a in found if a is leader or a.candidate.error is None][-1]
     plan = found[-1].plan
     domain = plan.domain
-    if plan.by_newton and source.plan.by_newton and source.visited and len(source.visited.states):
+    if source.visited:  # Only Newton's attempts keep theirs.
         domain = source.plan.domain.over(source.visited.states)
     start = plan.start.after(source.candidate.solved)
     plan = plan.then(reason, domain=replace(domain, limit=math.inf), start=start)

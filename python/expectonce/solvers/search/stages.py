@@ -9,6 +9,7 @@ from functools import partial
 from ... import _core
 from ..._errors import ConvergenceError
 from ..._report import Reason
+from ..candidate import Candidate
 from ..local.second_order import occupied_domain
 from ..measure import measure, measure_at, simulate
 from ..request import Request
@@ -28,9 +29,11 @@ from .recovery import (
 
 # With normal shocks few models have a solution in every state. So many periods may have none.
 _RARE_ESCAPES = 3e-5
+_MISLEADING_ESCAPES = 4e-4  # beyond which a simulation does not show where the economy is
 _POINTS_PER_ESCAPE = 2000  # that could be solved in the time that the search for a root takes
 
 _TINY_SHARES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+_PERHAPS_PERCENT = 0.1
 
 CURE = (
     "Check that the worst run of shocks leaves a feasible choice, declare positive variables "
@@ -69,9 +72,9 @@ def _followed(request: Request, first: Attempt) -> Attempt:
         return first
     moves = pursue(follow_ergodic_set, lambda p: simulated(converge(request, p)), simulated(first))
     last = successes(moves)[-1]
-    assert last.visited is not None
     if last.plan.by_newton:
-        return last
+        return next((each for each in reversed(moves) if each.visited), last)
+    assert last.visited is not None
     return Attempt(last.plan, measure_at(request, last.candidate, last.visited))
 
 
@@ -80,14 +83,16 @@ def _with_escapes(request: Request, done: Attempt) -> Attempt:
     visited, (chance, what, count) = simulate_with_restarts(request, done.candidate)
     measured = measure_at(request, done.candidate, visited) if len(visited.states) else None
     error = min(1.0, chance + (measured.error or 0.0)) if measured else 1.0
-    note = f"{what} in about one period in {float(f'{1 / chance:.1g}'):,.0f}" if chance else ""
+    note = what if chance else ""
+    if 0 < chance < 1:
+        note += f" in about one period in {float(f'{1 / chance:.1g}'):,.0f}"
     request.log.amend(done.candidate.entry, error=error)
     request.log.remark(done.candidate.entry, note)
     is_rare = chance <= max(_RARE_ESCAPES, request.options.accuracy)
     if not is_rare:
         request.log.count_as_failed(_POINTS_PER_ESCAPE * count)
     candidate = replace(done.candidate, error=error, escapes="" if is_rare else note)
-    return Attempt(done.plan, candidate, visited)
+    return Attempt(done.plan, candidate, visited if chance < _MISLEADING_ESCAPES else None)
 
 
 def without_tails(request: Request, first: Attempt) -> Attempt:
@@ -104,9 +109,10 @@ def by_any_means(request: Request, first: Attempt) -> Attempt:
     tries = pursue(while_hopeful(request, restart), solve, _followed(request, first))
     last = tries[-1]
     direct = [each for each in tries if each.plan.logarithmic == plan.logarithmic][-1]
-    if last.converged:
+    is_misleading = last.converged and last.plan.by_newton and last.visited is None
+    if last.converged and not is_misleading:
         return last
-    if not direct.can_be_mended or plan.domain.grid:
+    if not (direct.can_be_mended or is_misleading) or plan.domain.grid:
         return direct
 
     has_shocks = plan.domain.model.shocks.random
@@ -120,7 +126,8 @@ def by_any_means(request: Request, first: Attempt) -> Attempt:
         if not plan.basis.is_fixed:
             return steps[-1]
         last = solve(steps[-1].then(Reason.GIVEN_BASIS, basis=plan.basis))
-    if (last := without_tails(request, last)).converged:
+    last = without_tails(request, last)
+    if last.converged and (last.visited or not last.plan.by_newton):
         return last
     reached = reached or (_tiny_share_that_solves(request, plan) if has_shocks else 0.0)
     return _too_large(direct, reached) if 0 < reached < 1 else direct
@@ -151,10 +158,14 @@ def _tiny_share_that_solves(request: Request, plan: Plan) -> float:
 
 def _too_large(failed: Attempt, reached: float) -> Attempt:
     failure = failed.result
+    if isinstance(failure, Candidate):
+        failure = ConvergenceError(f"{failure.escapes}.", "diverged", failure.fixed_point.history)
     assert isinstance(failure, ConvergenceError)
+    in_percent = "If they are in percent, divide them by 100 (shock_scale=0.01 for a file). "
+    units = in_percent if _TINY_SHARES[0] <= reached < _PERHAPS_PERCENT else ""
     message = (
         f"no solution was found with shocks this large, though one was with {100 * reached:.2g}% "
-        f"of their size. {CURE} At full size, {failure}"
+        f"of their size. {units}{CURE} At full size, {failure}"
     )
     return replace(
         failed,
