@@ -100,6 +100,8 @@ def test_solutions_of_format_2_open():
     assert_allclose(sparse["k.next"], saving(**STATES), rtol=1e-4)
     saver = eo.load(DATA / "format2_limits.eo").policy(cash=[1.0, 1.2, 1.5], y=1.0)
     assert_allclose(saver["c"], [0.9701, 1.01885, 1.05746], atol=3e-4)
+    debtor = eo.load(DATA / "format2_chart.eo").policy(debt=[-3.0, 0.0, 1.0], y=0.0)
+    assert_allclose(debtor["c"], [1.13469, 0.99212, 0.92842], atol=5e-4)  # from a fine spline
 
 
 def rewritten(tmp_path, change, name="format1_polynomial"):
@@ -154,7 +156,8 @@ def test_a_tape_that_points_outside_itself_is_refused(column, value, tmp_path):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    "name", ["format1_polynomial", "format2_law", "format2_sparse", "format2_limits"]
+    "name",
+    ["format1_polynomial", "format2_law", "format2_sparse", "format2_limits", "format2_chart"],
 )
 def test_random_damage_is_refused_or_harmless(name, tmp_path):
     random, refused = np.random.default_rng(0), 0
