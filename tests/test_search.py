@@ -12,7 +12,8 @@ from expectonce.approximation.domain import Domain
 from expectonce.approximation.region import Region
 from expectonce.solvers.candidate import Candidate, as_solution
 from expectonce.solvers.local.first_order import local_solution
-from expectonce.solvers.local.steady_state import at_guess, at_steady_state
+from expectonce.solvers.local.guesses import at_guess
+from expectonce.solvers.local.steady_state import at_steady_state
 from expectonce.solvers.options import Options
 from expectonce.solvers.request import working_on
 from expectonce.solvers.search import recovery, refinement

@@ -21,11 +21,12 @@ Substitution::Substitution(const TermSet& terms, Index variables, Index degree)
 // raises j by the chain rule. Symmetry keeps the arrays far smaller than the full tensors.
 void Substitution::operator()(const Matrix& h, Index degree, Index functions,
                               double* derivatives) const {
-  std::vector<double> mixed(derivatives, derivatives + count(degree) * functions);
-  std::vector<double> next;  // both by new term, then old term, then function
+  // Both by new term, then old term, then function. Eigen aligns them, so that products are rounded
+  // alike in every run.
+  Vector mixed = Vector::Map(derivatives, count(degree) * functions), next;
   for (Index j = 0; j < degree; ++j) {
     const Index rest = degree - j - 1;
-    next.assign(count(rest) * functions * count(j + 1), 0.0);
+    next.setZero(count(rest) * functions * count(j + 1));
     double* to = next.data();
     for (Index term = 0; term < count(j); ++term) {
       const Index children = variables_ - last_[starts_[j] + term];

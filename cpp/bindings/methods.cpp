@@ -41,7 +41,8 @@ void bind_iteration(py::module_& module) {
       .def_readonly("at_points", &FixedPoint::at_points)
       .def_readonly("misfit", &FixedPoint::misfit)
       .def_readonly("coefficients", &FixedPoint::coefficients)
-      .def_readonly("weights", &FixedPoint::weights);
+      .def_readonly("weights", &FixedPoint::weights)
+      .def_readonly("misfits", &FixedPoint::misfits);
 }
 
 void bind_engine(py::module_& module) {

@@ -42,13 +42,13 @@ void bind_local(py::module_& module) {
       "find_steady_state",
       [](const System& system, const Vector& parameters, const Vector& exogenous,
          const Vector& guess, const Indices& free, const std::vector<bool>& as_ratio,
-         const Matrix& bounds, const Context& context) {
+         const Matrix& bounds, const Vector& least_sizes, const Context& context) {
         auto [choice, errors] = find_steady_state(system, parameters, exogenous, guess, free,
-                                                  as_ratio, context, bounds);
+                                                  as_ratio, context, bounds, least_sizes);
         return std::pair(choice, errors);
       },
       "system"_a, py::kw_only(), "parameters"_a, "exogenous"_a, "guess"_a, "free"_a, "as_ratio"_a,
-      "bounds"_a, "context"_a, Unlocked());
+      "bounds"_a, "least_sizes"_a = Vector(), "context"_a, Unlocked());
   bind_class<FirstOrder>(module, "FirstOrder")
       .def(py::init<Matrix, Matrix, Matrix, Matrix>(), py::kw_only(), "choice"_a, "expectation"_a,
            "slope"_a, "transition"_a)
@@ -110,7 +110,18 @@ void bind_model(py::module_& module) {
       .def(py::init<Matrix, Matrix, Matrix>(), "states"_a, "choices"_a, "expectations"_a = Matrix())
       .def_readonly("states", &Decisions::states)
       .def_readonly("choices", &Decisions::choices)
-      .def_readonly("expectations", &Decisions::expectations);
+      .def_readonly("expectations", &Decisions::expectations)
+      .def(
+          "take",
+          [](const Decisions& at, const Eigen::Matrix<Index, Eigen::Dynamic, 1>& rows) {
+            const auto of = [&](const Matrix& part) -> Matrix {
+              if (part.rows() == 0 && at.states.rows() > 0) return part;
+              require((rows.array() >= 0 && rows.array() < part.rows()).all(), "no such row");
+              return part(rows, Eigen::indexing::all);
+            };
+            return Decisions{of(at.states), of(at.choices), of(at.expectations)};
+          },
+          "rows"_a);
   bind_class<Slopes>(module, "Slopes")
       .def_readonly("state", &Slopes::state)
       .def_readonly("choice", &Slopes::choice)
@@ -127,11 +138,15 @@ void bind_model(py::module_& module) {
       .def_readonly("state", &CalibratedModel::state)
       .def_readonly("choice", &CalibratedModel::choice)
       .def_readonly("expectation", &CalibratedModel::expectation)
+      .def_readonly("scales", &CalibratedModel::scales)
+      .def_readonly("sizes", &CalibratedModel::sizes)
+      .def_readonly("floors", &CalibratedModel::floors)
       .def_readonly("residual_slopes", &CalibratedModel::residual_slopes)
       .def_readonly("integrand_slopes", &CalibratedModel::integrand_slopes)
       .def("quantities", outputs_of(&System::quantities), "at"_a, "context"_a, Unlocked())
       .def("integrands", outputs_of(&System::integrands), "at"_a, "context"_a, Unlocked())
       .def("limits", outputs_of(&System::limit_values), "at"_a, "context"_a, Unlocked())
+      .def("residuals_and_scales", outputs_of(&System::residuals), "at"_a, "context"_a, Unlocked())
       .def("residuals", unit_free_residuals, "at"_a, "context"_a, Unlocked())
       .def("for_each_regime", for_each_regime, "points"_a);
   bind_local(module);

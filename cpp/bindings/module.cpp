@@ -38,7 +38,17 @@ PYBIND11_MODULE(EXPECTONCE_MODULE, module) {
   module.attr("instruction_sets") = Eigen::SimdInstructionSetsInUse();
   module.attr("operations") = kOpNames;
   bind_class<Context>(module, "Context")
-      .def(py::init(&python_context), py::kw_only(), "threads"_a, "progress"_a = py::none());
+      .def(py::init(&python_context), py::kw_only(), "threads"_a, "progress"_a = py::none())
+      .def_property_readonly("work", [](const Context& c) { return c.work.done; })
+      .def_property_readonly("largest_work", [](const Context& c) { return c.work.largest; })
+      .def(
+          "limit_work",
+          [](Context& c, double limit, double per_largest) {
+            c.work.limit = limit;
+            c.work.limit_per_largest = per_largest;
+          },
+          "limit"_a, py::kw_only(), "per_largest"_a);
+  py::register_local_exception<OutOfWork>(module, "OutOfWork");
   bind_parts(module);
   bind_model(module);
   bind_policy(module);

@@ -1,5 +1,6 @@
 // Forecasts, policies and their simulation.
 #include "../policy/quadrature.hpp"
+#include "../policy/responses.hpp"
 #include "../policy/simulation.hpp"
 #include "bindings.hpp"
 
@@ -43,6 +44,41 @@ void bind_forecasts(py::module_& module) {
            "rule"_a = py::none(), "draws"_a = Matrix());
 }
 
+// With no approximation, the expectations are those of `at`.
+void bind_responses(py::module_& module) {
+  static constexpr auto forecast_for = [](const std::shared_ptr<CalibratedModel>& model,
+                                          const Guide& guide, const Approximation* forecast,
+                                          const Decisions& at) -> std::shared_ptr<const Forecast> {
+    if (forecast) return forecast_from(model, *forecast);
+    return std::make_shared<PlaneForecast>(at, guide.slope);
+  };
+  module.def(
+      "integrand_responses",
+      [](std::shared_ptr<CalibratedModel> model, const Guide& guide, const Approximation* forecast,
+         const Decisions& at, const Decisions& before, const Context& context) {
+        return integrand_responses(*model, *forecast_for(model, guide, forecast, at), guide.slope,
+                                   at, context, before);
+      },
+      "model"_a, "guide"_a, "forecast"_a, py::kw_only(), "at"_a, "before"_a, "context"_a,
+      Unlocked());
+  module.def(
+      "decision_responses",
+      [](std::shared_ptr<CalibratedModel> model, const Guide& guide, const Approximation* forecast,
+         const Decisions& at, const Context& context) {
+        return decision_responses(*model, *forecast_for(model, guide, forecast, at), guide.slope,
+                                  at, context);
+      },
+      "model"_a, "guide"_a, "forecast"_a, py::kw_only(), "at"_a, "context"_a, Unlocked());
+  module.def(
+      "solve_on_plane",
+      [](std::shared_ptr<CalibratedModel> model, const Guide& guide, const Decisions& at,
+         const Context& context) {
+        return Policy(model, forecast_for(model, guide, nullptr, at), guide)
+            .try_newton(at, kExact, context);
+      },
+      "model"_a, "guide"_a, py::kw_only(), "at"_a, "context"_a, Unlocked());
+}
+
 }  // namespace
 
 void bind_policy(py::module_& module) {
@@ -58,6 +94,7 @@ void bind_policy(py::module_& module) {
       .def(py::init<Matrix, Matrix>(), py::kw_only(), "response"_a, "slope"_a)
       .def_readonly("response", &Guide::response)
       .def_readonly("slope", &Guide::slope);
+  bind_responses(module);
   bind_class<Policy>(module, "Policy")
       .def(py::init([](std::shared_ptr<CalibratedModel> model, Guide guide,
                        const Approximation* forecast, const Approximation* first_guess) {

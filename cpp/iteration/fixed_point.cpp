@@ -64,7 +64,6 @@ class Secants {
 Course find_fixed_point(Vector& x, const Step& step, const IterationOptions& options,
                         const Context& context) {
   require(options.damping > 0 && options.memory >= 0, "damping must be positive");
-  constexpr double kRounding = 1e-11;  // a distance below this that stops falling is noise
   const bool accelerated = options.acceleration != Acceleration::none;
   Secants secants(accelerated ? options.memory : 0, options.acceleration == Acceleration::broyden);
   Course course;
@@ -100,7 +99,9 @@ Course find_fixed_point(Vector& x, const Step& step, const IterationOptions& opt
     since_least = norm < least_norm ? 0 : since_least + 1;
     least_norm = std::min(least_norm, norm);
     const bool close = verdict.distance <= std::max(options.tolerance, verdict.tolerance);
-    const bool at_rounding = since_least >= 3 && verdict.distance < kRounding;
+    // In a large model with slow roots, the steps amplify that noise.
+    const bool at_rounding = (since_least >= 3 && verdict.distance < kRoundingDistance) ||
+                             (since_least >= 6 && verdict.distance < 300 * kRoundingDistance);
     // A shortened step is small whether or not the point is close.
     if ((close || at_rounding) && verdict.may_stop && shortening == 1) {
       x += options.damping * residual;

@@ -5,6 +5,8 @@
 
 namespace expectonce {
 
+inline constexpr double kRoundingDistance = 1e-11;  // one below this that stops falling is noise
+
 enum class Acceleration {
   none,
   anderson,  // the combination of past steps with the least residual

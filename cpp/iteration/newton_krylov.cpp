@@ -28,7 +28,8 @@ Course by_newton_krylov(Vector& x, const Step& step, const Linearisation& linear
     course.history.push_back(std::isfinite(norm) ? verdict.distance : kNaN);
     context.progress(iteration, course.history.back());
     if (!std::isfinite(norm)) return end(Outcome::not_finite);
-    if (is_within(slow > 0 ? slack : 1)) return end(Outcome::converged);
+    const bool at_rounding = slow > 0 && verdict.distance < kRoundingDistance;
+    if (at_rounding || is_within(slow > 0 ? slack : 1)) return end(Outcome::converged);
     if (slow > options.patience) return end(Outcome::diverged);
     if (iteration >= options.max_iterations) return end(Outcome::max_iterations);
 

@@ -9,10 +9,11 @@ namespace expectonce {
 SteadyState find_steady_state(const System& system, const Vector& parameters,
                               const Vector& exogenous, Vector x, const Indices& free,
                               const std::vector<bool>& as_ratio, const Context& context,
-                              const Matrix& bounds) {
+                              const Matrix& bounds, const Vector& least_sizes) {
   const Index n = system.choices;
   require(x.size() == n && length(as_ratio) == n && parameters.size() == system.parameters &&
               (bounds.size() == 0 || has_shape(bounds, n, 2)) &&
+              (least_sizes.size() == 0 || least_sizes.size() == n) &&
               exogenous.size() == system.states - system.endogenous &&
               std::all_of(free.begin(), free.end(), [&](int i) { return i >= 0 && i < n; }),
           "the arguments do not match the equations");
@@ -36,7 +37,10 @@ SteadyState find_steady_state(const System& system, const Vector& parameters,
   double last_error = kInfinity, penalty = 1e-3;
   for (int iteration = 0;; ++iteration) {
     context.poll();
-    for (Index j = 0; j < n; ++j) sizes[j] = system.in_logs[j] ? 1 : std::max(std::abs(x[j]), 1e-2);
+    for (Index j = 0; j < n; ++j) {
+      const double least = std::min(least_sizes.size() > 0 ? least_sizes[j] : 1, 1e-2);
+      sizes[j] = system.in_logs[j] ? 1 : std::max(std::abs(x[j]), least);
+    }
     Matrix slopes = Matrix::Zero(2 * n, n);
     for (Index i = 0; i < length(system.stationary.partials); ++i) {
       const Partial& partial = system.stationary.partials[i];

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "../policy/responses.hpp"
 #include "projection.hpp"
-#include "responses.hpp"
 
 namespace expectonce {
 namespace {
@@ -88,6 +88,7 @@ class Engine {
   Matrix values_;              // of the integrands at the points, as they are fitted
   Vector weights_;             // of the points, for Newton's steps
   Vector units_, importance_;  // of each column of the coefficients
+  Vector misfits_;
   double misfit_ = 0, felt_misfit_ = 0, felt_step_ = 0;
 };
 
@@ -193,8 +194,9 @@ Matrix Engine::hastened(const Matrix& from, Matrix to) const {
 bool Engine::map(const Matrix& coefficients, Matrix& image) {
   const double tolerance = points_.tolerance();
   if (!map_within(tolerance, coefficients, image)) return false;
-  const bool is_in_doubt = tolerance > std::max(misfit_, kExact) && image.size() > 0 &&
-                           largest((image - coefficients) * units_.cwiseInverse().asDiagonal()) < misfit_;
+  const bool is_in_doubt =
+      tolerance > std::max(misfit_, kExact) && image.size() > 0 &&
+      largest((image - coefficients) * units_.cwiseInverse().asDiagonal()) < misfit_;
   return !is_in_doubt || map_within(misfit_ / 10, coefficients, image);
 }
 
@@ -203,7 +205,8 @@ bool Engine::map_within(double tolerance, const Matrix& coefficients, Matrix& im
   forecast_->approximation = expect_(fitted_);
   // What is left unsolved in the equations counts for more, in the units of a small integrand.
   const double tightening = has_integrands ? std::min(1.0, 100 * importance_.minCoeff()) : 1;
-  if (!points_.update(*policy_, std::max(tolerance * tightening, kExact), has_integrands ? options_.share_to_lose : 0))
+  if (!points_.update(*policy_, std::max(tolerance * tightening, kExact),
+                      has_integrands ? options_.share_to_lose : 0))
     return false;
   values_ = evaluate(model_, model_.system->integrands, points_.at, context_);
   fitted_.to_fit(values_);
@@ -211,6 +214,7 @@ bool Engine::map_within(double tolerance, const Matrix& coefficients, Matrix& im
   if (options_.by_newton) discount_outliers();
   Fitter::Fit fit = points_.fit(values_, coefficients);
   const Vector shares = fit.misfit.cwiseQuotient(units_) / static_cast<double>(units_.size());
+  misfits_ = std::move(fit.misfit);
   misfit_ = shares.sum();
   felt_misfit_ = shares.dot(importance_);
   if (options_.by_newton) {
@@ -266,7 +270,8 @@ FixedPoint Engine::solve() {
       derivative);
   for (int row : points_.lost) points_.at.choices.row(row).setConstant(kNaN);
   return {course,       expect_(fitted_),     std::move(points_.at),
-          felt_misfit_, fitted_.coefficients, importance_.cwiseQuotient(units_)};
+          felt_misfit_, fitted_.coefficients, importance_.cwiseQuotient(units_),
+          misfits_};
 }
 
 }  // namespace

@@ -86,7 +86,8 @@ bool FittingPoints::simulate(const Policy& policy, double tolerance) {
           store(block.choice, row, block.count, at.choices);
           store(block.expectation, row, block.count, at.expectations);
         }
-      });
+      },
+      true);
   bounded_ = bounded;
   return solved;
 }

@@ -32,9 +32,10 @@ struct FixedPoint {
   Approximation forecast;  // what the policy's equations take in place of their expectations
   Decisions at_points;
   double misfit = 0;  // about what the regression's error adds to the unit-free residuals
-  // The engine's alone: the fitted integrands, and each one's effect on those residuals.
+  // The engine's alone: the fitted integrands, each one's effect on those residuals, and the
+  // regression's error in each.
   Matrix coefficients = {};
-  Vector weights = {};
+  Vector weights = {}, misfits = {};
 };
 
 // The points repeated for each state of the chain.

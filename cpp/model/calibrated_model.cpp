@@ -1,12 +1,30 @@
 #include "calibrated_model.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <mutex>
 #include <optional>
 
 #include "../support/dense.hpp"
+#include "sizes.hpp"
 
 namespace expectonce {
+namespace {
+
+// The number nearest to one among the sizes that a row's slopes span.
+double common_factor(const Slopes& slopes, Index row) {
+  double least = kInfinity, most = 0;
+  for (const Matrix* part : {&slopes.state, &slopes.choice, &slopes.expectation}) {
+    for (double slope : part->row(row).cwiseAbs().eval()) {
+      if (slope == 0 || !std::isfinite(slope)) continue;
+      least = std::min(least, slope);
+      most = std::max(most, slope);
+    }
+  }
+  return most > 0 ? std::clamp(1.0, least, most) : 1;
+}
+
+}  // namespace
 
 struct CalibratedModel::Ordering {
   std::once_flag found;
@@ -76,14 +94,21 @@ CalibratedModel::CalibratedModel(std::shared_ptr<const System> compiled,
   }
 
   // An equation whose terms all vanish in the steady state, as in a linear model, has no unit of
-  // its own: its residual is taken as it is.
+  // its own. Its residual is taken as it is, unless a common factor shows in all its slopes.
   scales = run(s.residuals, parameters).tail(s.choices);
   floors.resize(s.choices);
+  const Sizes found(*this);
+  Vector reach;  // found when first needed
+  sizes = found.choice;
   for (Index i = 0; i < s.choices; ++i) {
-    const double slope = largest(residual_slopes.choice.row(i));
-    const bool vanishes = !(scales[i] > 1e-9 * std::min(slope, 1.0) && scales[i] > 0);
-    floors[i] = vanishes ? 1 : 1e-9 * scales[i];
-    if (vanishes) scales[i] = 1;
+    const double unit = common_factor(residual_slopes, i);
+    bool vanishes = !(scales[i] > kNegligible * unit);
+    if (vanishes && scales[i] > 0) {
+      if (reach.size() == 0) reach = found.reach();
+      vanishes = !(reach[i] > 0 && scales[i] > kNegligible * reach[i]);
+    }
+    floors[i] = vanishes ? unit : kNegligible * scales[i];
+    if (vanishes) scales[i] = unit;
   }
 }
 

@@ -30,6 +30,7 @@ struct CalibratedModel {
   Vector parameters;  // the model's, then the values of its steady nodes
   Vector state, choice, expectation;
   Vector scales;  // of the equations, at the point of reference
+  Vector sizes;   // of the choices there; see `Sizes`
   Vector floors;  // the least scale that each is ever given
   Slopes residual_slopes, integrand_slopes;
   // For each of the system's powers, its base at the point of reference if that must stay positive;

@@ -76,6 +76,7 @@ struct FittedForecast::Worker {
   void fitted(const Lanes& states, int count, Lanes& out) {
     const Approximation& a = owner->approximation;
     a.basis->evaluate(states, count, a.coefficients, out, scratch);
+    count_work(a.basis->cost() * static_cast<double>(padded(count) * (out.cols() + 1)));
     a.from_fit(out);
   }
 

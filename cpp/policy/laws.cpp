@@ -187,6 +187,7 @@ void Laws::begin(const Block& today) {
 
 void Laws::read(const Approximation& table, Lanes& to) {
   table.basis->evaluate(block_.choice, block_.count, table.coefficients, to, scratch_);
+  count_work(table.basis->cost() * static_cast<double>(padded(block_.count) * (to.cols() + 1)));
   if (shifted_ >= 0 && shifted_ < to.cols()) to.col(shifted_).array() += step_;
   table.from_fit(to);
 }

@@ -57,7 +57,9 @@ Matrix over_blocks(const CalibratedModel& model, const Decisions& at, Index outp
   return result;
 }
 
-double tape_cost(const Tape& tape) { return 20.0 * static_cast<double>(tape.instructions()); }
+double tape_cost(const Tape& tape) {
+  return kFlopsPerInstruction * static_cast<double>(tape.instructions());
+}
 
 }  // namespace
 
@@ -251,25 +253,27 @@ bool Policy::decide(Decisions& at, double tolerance, Pass pass, const Context& c
   std::atomic<bool> solved = true;
   PerThread<Solver> solvers(context, [&] { return Solver(*this); });
   PerThread<Block> blocks(context, [&] { return system.block(); });
-  parallel_for(context, block_count(rows), cost() * static_cast<double>(rows),
-               [&](Index index, const Thread& thread) {
-                 if (!solved && pass == Pass::try_refine) return;
-                 Block& block = blocks[thread];
-                 block.first = index * kLanes;
-                 block.count = rows_in_block(rows, index);
-                 load(at.states, block.first, block.count, block.state);
-                 if (given) load(at.expectations, block.first, block.count, block.expectation);
-                 if (warm) {
-                   load(at.choices, block.first, block.count, block.choice);
-                 } else {
-                   solvers[thread].guess(block);
-                 }
-                 if (!solvers[thread].solve(block, tolerance,
-                                            pass != Pass::try_newton && pass != Pass::try_afresh))
-                   solved = false;
-                 store(block.choice, block.first, block.count, at.choices);
-                 store(block.expectation, block.first, block.count, at.expectations);
-               });
+  parallel_for(
+      context, block_count(rows), cost() * static_cast<double>(rows),
+      [&](Index index, const Thread& thread) {
+        if (!solved && pass == Pass::try_refine) return;
+        Block& block = blocks[thread];
+        block.first = index * kLanes;
+        block.count = rows_in_block(rows, index);
+        load(at.states, block.first, block.count, block.state);
+        if (given) load(at.expectations, block.first, block.count, block.expectation);
+        if (warm) {
+          load(at.choices, block.first, block.count, block.choice);
+        } else {
+          solvers[thread].guess(block);
+        }
+        if (!solvers[thread].solve(block, tolerance,
+                                   pass != Pass::try_newton && pass != Pass::try_afresh))
+          solved = false;
+        store(block.choice, block.first, block.count, at.choices);
+        store(block.expectation, block.first, block.count, at.expectations);
+      },
+      pass == Pass::try_refine);
   return solved;
 }
 

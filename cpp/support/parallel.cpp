@@ -5,6 +5,7 @@
 #include <mutex>
 #include <system_error>
 #include <thread>
+#include <utility>
 
 namespace expectonce {
 namespace {
@@ -12,19 +13,32 @@ namespace {
 using Clock = std::chrono::steady_clock;
 
 thread_local const Thread* current_thread = nullptr;
+thread_local std::int64_t uncounted = 0;  // work that this thread has yet to report
+constexpr std::int64_t kNotCounting = -(std::int64_t{1} << 62);
 
 struct CurrentThread {
-  explicit CurrentThread(const Thread& thread) : outer(current_thread) { current_thread = &thread; }
+  explicit CurrentThread(const Thread& thread) : outer(current_thread) {
+    current_thread = &thread;
+    uncounted = 0;
+  }
   ~CurrentThread() { current_thread = outer; }
   const Thread* outer;
 };
 
 }  // namespace
 
+void count_work(double flops) { uncounted += static_cast<std::int64_t>(flops); }
+
 bool interrupted() {
   if (!current_thread) return false;
-  if (current_thread->index == 0) current_thread->context.poll();
-  return current_thread->stopped.load(std::memory_order_relaxed);
+  const auto& [index, context, stopped, counted] = *current_thread;
+  if (uncounted > 0) {
+    const auto own = std::exchange(uncounted, 0);
+    if (context.work.done + static_cast<double>(counted += own) > context.work.most())
+      stopped = true;
+  }
+  if (index == 0) context.poll();
+  return stopped.load(std::memory_order_relaxed);
 }
 
 struct Team::Shared {
@@ -76,13 +90,16 @@ void Team::run(int size, const std::function<void(int)>& work, const std::functi
 }
 
 void parallel_for(const Context& context, Index count, double flops,
-                  const std::function<void(Index, const Thread&)>& task) {
+                  const std::function<void(Index, const Thread&)>& task, bool may_be_cut_short) {
   constexpr double kFlopsPerThread = 5e5;  // a few times the cost of waking one
   const double worthwhile = std::min(static_cast<double>(count), flops / kFlopsPerThread);
   const int threads = static_cast<int>(std::min<double>(context.threads, worthwhile));
 
+  Work& total = context.work;
+  total.largest = std::max(total.largest, flops);
   std::atomic<Index> next = 0;
   std::atomic<bool> stopped = false;
+  std::atomic<std::int64_t> counted = may_be_cut_short ? kNotCounting : 0;
   std::mutex mutex;
   std::exception_ptr failure;
   const auto guarded = [&](const auto& action) {
@@ -96,13 +113,19 @@ void parallel_for(const Context& context, Index count, double flops,
   };
   const auto work = [&](int index) {
     guarded([&] {
-      const Thread thread{index, context, stopped};
+      const Thread thread{index, context, stopped, counted};
       const CurrentThread scope(thread);
       for (Index i; (i = next++) < count && !interrupted();) task(i, thread);
+      counted += std::exchange(uncounted, 0);
     });
   };
   threads > 1 ? context.team.run(threads, work, [&] { guarded(context.poll); }) : work(0);
   if (failure) std::rethrow_exception(failure);
+  total.done += std::max(flops, static_cast<double>(counted));
+  if (total.done > total.most()) {
+    total.done = total.most();  // How far the threads got beyond it is a matter of timing.
+    throw OutOfWork();
+  }
 }
 
 }  // namespace expectonce

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "../support/elementary.hpp"
+#include "../support/parallel.hpp"
 
 namespace expectonce {
 namespace {
@@ -116,6 +117,8 @@ Vector Interpreter::first_lane() const {
 void Interpreter::execute(int stage, const Block* block, const Vector* parameters) {
   const int width = block ? padded(block->count) : kLanes;
   double* const base = registers_.data();
+  if (block)
+    count_work(kFlopsPerInstruction * width * static_cast<double>(tape_->stages_[stage].size()));
   for (const auto& instruction : tape_->stages_[stage]) {
     double* const out = base + instruction.target * Index{kLanes};
     // A leaf's `a` is no register.

@@ -6,6 +6,8 @@
 
 namespace expectonce {
 
+inline constexpr double kFlopsPerInstruction = 20;  // about what one costs at a point
+
 class Tape {
  public:
   Tape() = default;

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ._errors import ModelError
 
+Mask = NDArray[np.bool_]
 Array = NDArray[np.float64]
 
 

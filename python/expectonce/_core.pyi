@@ -16,6 +16,13 @@ class Context:
     def __init__(
         self, *, threads: int, progress: Callable[[int, float], object] | None = None
     ) -> None: ...
+    @property
+    def work(self) -> float: ...
+    @property
+    def largest_work(self) -> float: ...
+    def limit_work(self, limit: float, *, per_largest: float) -> None: ...
+
+class OutOfWork(Exception): ...
 
 # Integration, regression and bases.
 
@@ -175,6 +182,7 @@ class Decisions:
     choices: _Array
     expectations: _Array
     def __init__(self, states: _Array, choices: _Array, expectations: _Array = ...) -> None: ...
+    def take(self, rows: NDArray[np.int_]) -> Decisions: ...
 
 class Slopes:
     state: _Array
@@ -185,6 +193,9 @@ class CalibratedModel:
     state: _Array
     choice: _Array
     expectation: _Array
+    scales: _Array
+    sizes: _Array
+    floors: _Array
     residual_slopes: Slopes
     integrand_slopes: Slopes
     def __init__(
@@ -194,6 +205,7 @@ class CalibratedModel:
     def integrands(self, at: Decisions, context: Context) -> _Array: ...
     def limits(self, at: Decisions, context: Context) -> _Array: ...
     def residuals(self, at: Decisions, context: Context) -> _Array: ...
+    def residuals_and_scales(self, at: Decisions, context: Context) -> _Array: ...
     def for_each_regime(self, points: _Array) -> _Array: ...
 
 def find_steady_state(
@@ -205,6 +217,7 @@ def find_steady_state(
     free: Sequence[int],
     as_ratio: Sequence[bool],
     bounds: _Array,
+    least_sizes: _Array = ...,
     context: Context,
 ) -> tuple[_Array, _Array]: ...
 
@@ -387,6 +400,7 @@ class FixedPoint:
     misfit: float
     coefficients: _Array
     weights: _Array
+    misfits: _Array
 
 class Preconditioner: ...
 
@@ -465,6 +479,26 @@ def expected_by_laws(
 def realised_integrands(
     model: CalibratedModel, *, outcomes: Approximation, at: Decisions, later: Decisions
 ) -> _Array: ...
+def integrand_responses(
+    model: CalibratedModel,
+    guide: Guide,
+    forecast: Approximation | None,
+    *,
+    at: Decisions,
+    before: Decisions,
+    context: Context,
+) -> _Array: ...
+def decision_responses(
+    model: CalibratedModel,
+    guide: Guide,
+    forecast: Approximation | None,
+    *,
+    at: Decisions,
+    context: Context,
+) -> _Array: ...
+def solve_on_plane(
+    model: CalibratedModel, guide: Guide, *, at: Decisions, context: Context
+) -> Decisions: ...
 def solve_euler(
     problem: Problem,
     *,

@@ -27,7 +27,7 @@ class ConvergenceError(Error):
     """An iteration ended without a solution.
 
     Attributes:
-        reason: ``"max_iterations"``, ``"diverged"`` or ``"not_finite"``.
+        reason: ``"max_iterations"``, ``"diverged"``, ``"not_finite"`` or ``"time_limit"``.
         history: The distance from a fixed point at each iteration.
         last_iterate: The values of the unknowns at the last iteration, by name.
     """

@@ -55,7 +55,7 @@ class Entry(NamedTuple):
     iterations: int
     seconds: float
     outcome: str
-    error: float | None = None  # the mean Euler error, if it was measured
+    error: float | None = None  # the worst equation's mean error, if it was measured
     note: str = ""  # what went wrong
     chosen: bool = False  # whether it is the solution that was returned
 
@@ -71,9 +71,11 @@ class Summary:
     history: list[float]
     parameters: dict[str, Any]
     seconds: float = 0.0
-    error: float | None = None  # the mean Euler error, if the solve measured it
+    error: float | None = None  # the worst equation's mean error, if the solve measured it
     warnings: list[str] = field(default_factory=list)
     attempts: tuple[Entry, ...] = ()
+    policy_error: float | None = None  # in the worst variable; perhaps only a bound
+    accuracy: float | None = None  # if one was given, and no basis
 
 
 class Report(str):

@@ -28,8 +28,9 @@ from .solvers.local.first_order import (
     find_first_order,
     local_solution,
 )
+from .solvers.local.guesses import at_guess
 from .solvers.local.second_order import occupied_domain
-from .solvers.local.steady_state import at_guess, at_steady_state
+from .solvers.local.steady_state import at_steady_state
 from .solvers.published.driver import solve_as_published
 from .solvers.published.methods import PUBLISHED
 from .solvers.request import Request

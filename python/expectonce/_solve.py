@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
-from ._errors import AccuracyWarning, warn
+from . import _core
+from ._errors import AccuracyWarning, ConvergenceError, warn
 from ._routes import solve_by_a_method_that_suits
 from .approximation.basis import Basis
 from .approximation.grids import Grid
@@ -16,13 +19,19 @@ from .compiler.forms import NotApplicable
 from .model.model import Model
 from .results.solution import Solution, summary_of
 from .solvers.candidate import Candidate, as_solution
+from .solvers.local.guesses import Search
+from .solvers.local.other_steady_states import doubts_about
+from .solvers.measure import measure
 from .solvers.options import USUAL_ACCURACY, Options
+from .solvers.progress import OutOfTime
 from .solvers.published.driver import has_fixed_basis, not_applicable
 from .solvers.published.methods import PUBLISHED
-from .solvers.request import working_on
+from .solvers.request import Request, working_on
+from .solvers.verdict import UNSETTLED, Verdict, judge
 
 _USELESS = 1e-2  # a mean error that is warned of whatever was asked for
 _POOR_AT_KINKS = 1e-3  # and one that is, with kinks, if nothing was
+_AIM, _FINEST = 0.1, 1e-12  # of a second solve: its share of what is unsettled; the least accuracy
 
 
 def solve(
@@ -43,6 +52,7 @@ def solve(
     seed: int = 0,
     threads: int | None = None,
     progress: bool | Callable[[int, float], object] | None = None,
+    time_limit: float | None = None,
 ) -> Solution:
     """Solve a model globally.
 
@@ -52,7 +62,7 @@ def solve(
             settings: ``"vfi"``, ``"egm"``, ``"ecm"``, ``"euler-q"``, ``"euler-qk"``,
             ``"euler-k"``, ``"gssa"``, ``"pea"``, ``"value-simulation"``.
         degree: The polynomial's degree. Without one the basis grows until ``accuracy`` is met.
-        accuracy: The mean unit-free Euler error to reach. A warning says if it is not reached.
+        accuracy: The mean unit-free error to reach in every equation, or a warning says so.
             Left out, it is 1e-6; with kinks, 1e-5 or 1e-4, and a warning only above 1e-3.
         basis: From `expectonce.bases`.
         grid: From `expectonce.grids`.
@@ -68,6 +78,8 @@ def solve(
         threads: The most threads to use; by default one for each core.
         progress: True, False, or a function of the iteration and the distance. By default a
             solve shows its progress after two seconds.
+        time_limit: Seconds after which the search ends, with a warning and the best solution so
+            far, or with an error. Checking that solution may take a little longer.
 
     Raises:
         ModelError: The model or an option is not valid, or it has no unique stable solution.
@@ -75,7 +87,9 @@ def solve(
         ConvergenceError: The iteration failed. Its ``report()`` lists what was tried.
     """
     parts = (basis, grid, integration, regression, tol, max_iterations, damping, acceleration)
-    options = Options(method, degree, accuracy, *parts, initial, seed, threads, progress)
+    options = Options(
+        method, degree, accuracy, *parts, initial, seed, threads, progress, time_limit
+    )
     solution = solve_quietly(model, options)
     for message in summary_of(solution).warnings:
         warn(message, AccuracyWarning)
@@ -84,24 +98,101 @@ def solve(
 
 def solve_quietly(model: Model, options: Options) -> Solution:
     """The solution, with its warnings kept in its summary."""
-    began = time.perf_counter()
+    began, others = time.perf_counter(), []
     with working_on(model, options) as request:
         try:
-            chosen, warnings = solve_by_a_method_that_suits(request)
+            chosen, warnings, verdict = _settled(request)
         except NotApplicable as reason:
             raise not_applicable(request, reason) from None
+        request.budget.end()
+        if chosen.solved.first_order:
+            search = Search(model, request.compiled, request.context)
+            others = doubts_about(chosen.solved.model.reference, search, request.compiled)
         history = chosen.fixed_point.history
         request.progress(len(history), history[-1])
+    warnings += verdict.warnings
     warnings += _accuracy_warning(options, chosen)
-    return as_solution(request, chosen, warnings, time.perf_counter() - began)
+    warnings += _unsettled_warning(options, verdict) * (not warnings) + others
+    asked = (
+        None if _has_fixed_basis(options) or options.has_usual_accuracy else float(options.accuracy)
+    )
+    seconds = time.perf_counter() - began
+    return as_solution(request, chosen, warnings, seconds, verdict.error, asked)
+
+
+def _settled(request: Request) -> tuple[Candidate, list[str], Verdict]:
+    """Solved once more, if its Euler error is small enough and its answer is not yet settled."""
+    first = chosen, warnings, verdict = _judged(request)
+    options = request.options
+    may_gain = chosen.error and chosen.error <= options.accuracy and options.method == "auto"
+    if not (verdict.unsettled and may_gain) or warnings or _has_fixed_basis(options):
+        return first
+    assert chosen.error is not None
+    accuracy = max(_AIM * UNSETTLED / verdict.unsettled * chosen.error, _FINEST)
+    try:
+        second = _judged(replace(request, options=replace(options, accuracy=accuracy)))
+    except (ConvergenceError, OutOfTime, _core.OutOfWork):
+        return first
+    return second if second[2].unsettled < verdict.unsettled else first
+
+
+def _judged(request: Request) -> tuple[Candidate, list[str], Verdict]:
+    request.budget.start()
+    try:
+        chosen, warnings = solve_by_a_method_that_suits(request)
+    except (OutOfTime, _core.OutOfWork) as stop:
+        request.budget.end(with_grace=True)
+        chosen, warnings = _best_so_far(request, stop)
+    request.budget.end()
+    is_refined = chosen.solved.is_by_backward_iteration and not _has_fixed_basis(request.options)
+    return chosen, warnings, judge(request, chosen, has_compared=is_refined and not warnings)
+
+
+def _best_so_far(request: Request, stop: Exception) -> tuple[Candidate, list[str]]:
+    kept = request.budget.kept
+    if kept and kept[-1].candidate.error is None:
+        with contextlib.suppress(OutOfTime):
+            measure(replace(request, finish=kept[-1].finish), kept[-1].candidate, settled=False)
+    useful = [
+        k
+        for k in request.budget.kept
+        if k.candidate.error is not None and k.candidate.error < _USELESS
+    ]
+    if not useful:
+        raise stop
+    request.budget.end()
+    best, finish = min(useful, key=lambda each: each.candidate.error or 0.0)
+    why = (
+        f"at time_limit={request.options.time_limit:g} seconds"
+        if isinstance(stop, OutOfTime)
+        else "once much work had brought no gain"
+    )
+    warning = f"the search was ended {why}; this is its best solution, on {best.description}."
+    return finish(best) if finish else best, [warning]
+
+
+def _has_fixed_basis(options: Options) -> bool:
+    if options.method in PUBLISHED:
+        return has_fixed_basis(options)
+    fixed = bool(options.degree or (options.basis_choice and options.basis_choice.is_fixed))
+    return fixed or (isinstance(options.basis, Adaptive) and options.basis.points is not None)
+
+
+def _unsettled_warning(options: Options, verdict: Verdict) -> list[str]:
+    if not verdict.unsettled:
+        return []
+    size = "100% or more" if verdict.unsettled >= 1 else f"{100 * verdict.unsettled:.2g}%"
+    fixed = _has_fixed_basis(options)
+    cure = "Use a larger basis, or leave it to the solve" if fixed else "Ask for a smaller accuracy"
+    return [
+        f"the answer is not settled: {verdict.names} may be off by about {size}, since the Euler "
+        f"errors of later periods and rarer states add up. {cure}. accuracy().policy_error has "
+        "the error of each variable."
+    ]
 
 
 def _accuracy_warning(options: Options, chosen: Candidate) -> list[str]:
-    if options.method in PUBLISHED:
-        fixed = has_fixed_basis(options)
-    else:
-        fixed = bool(options.degree or (options.basis_choice and options.basis_choice.is_fixed))
-        fixed |= isinstance(options.basis, Adaptive) and options.basis.points is not None
+    fixed = _has_fixed_basis(options)
     loosened = options.has_usual_accuracy and chosen.solved.model.has_kinks
     enough = _USELESS if fixed else _POOR_AT_KINKS if loosened else options.accuracy
     if chosen.error is None or chosen.error <= enough:

@@ -65,7 +65,8 @@ def find_regimes(model: CalibratedModel, given: Mapping[str, Any], otherwise: An
     """
     regimes = np.asarray(otherwise, dtype=int)
     for chain in chains_of(model):
-        named = [field for field in chain.fields if field.name in given]
+        entries = [entry for field in chain.fields for entry in field.entries]
+        named = [field for field in chain.fields + entries if field.name in given]
         by_value = [field for field in named if not isinstance(given[field.name], Row)]
         rows = chain.rows_in(regimes)
         numbered = [_numbered(model, chain, f, given[f.name]) for f in named if f not in by_value]

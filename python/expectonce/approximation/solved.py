@@ -22,8 +22,10 @@ from .region import Region
 EXACT = 2e-15  # a tolerance on today's equations that asks for rounding
 GUESS = math.inf  # and one that takes a policy's first guess as it is
 _INSET = 0.05  # of the way from each end of a box to its centre
-_RARE = 0.5  # the chance of no solution next period, beyond which a state has none itself
 _UNKNOWN_PERSISTENCE = 0.99  # slow enough for most models, where no first-order solution tells
+# In coefficients of a polynomial: the cost of a choice, of a spline, and of a large model.
+_PER_CHOICE, _LOCAL_BASIS, _LARGE = 50, 200, 5000
+_NODES_PER_SOLVE = 4  # of a forecast's own quadrature, that cost as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +45,8 @@ class SolvedModel:
     visited: Array | None = None
     slowest_root: float | None = None
     chart: Chart | None = None  # that the forecast is in; there are then `visited` states too
-    # The continuation values that have been asked for, by reward and discount factor.
-    continuations: dict[Any, _core.Approximation] = field(
-        default_factory=dict, init=False, repr=False
-    )
+    # What has been computed from it and may be asked for again, such as a continuation value.
+    known: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def layout(self) -> Layout:
@@ -108,6 +108,11 @@ class SolvedModel:
         return float(np.abs(np.linalg.eigvals(self.first_order.transition)).max(initial=0.0))
 
     @property
+    def slowest(self) -> float:
+        """The same, with the chain's roots."""
+        return max(self.persistence, self.model.shocks.chain_persistence)
+
+    @property
     def settling_time(self) -> int:
         """Periods after which a path has all but forgotten where it began."""
         return int(np.clip(4 / (1 - min(self.persistence, 0.9999)), 100, 3000))
@@ -116,6 +121,20 @@ class SolvedModel:
     def size(self) -> int:
         """How many coefficients the forecast has."""
         return self.forecast.core.coefficients.size if self.forecast else 1
+
+    @property
+    def work(self) -> float:
+        """About what the policy costs at one state, in coefficients."""
+        model, rule = self.model, self.forecast.core.rule if self.forecast else None
+        local = self.forecast and self.forecast.basis.degree is None
+        each = (_LOCAL_BASIS if local else self.size) + _PER_CHOICE * len(model.reference)
+        nodes = len(rule.weights) * model.shocks.regimes if rule else 1
+        return each * (1 + (nodes - 1) / _NODES_PER_SOLVE)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a period is so costly that fewer and shorter paths should be simulated."""
+        return self.size + _PER_CHOICE * len(self.model.reference) > _LARGE
 
     def ergodic(
         self,
@@ -133,12 +152,7 @@ class SolvedModel:
         Without shocks every path would end at the steady state, so none has a burn-in.
         """
         shocks, random = self.model.shocks, np.random.default_rng([seed, 1])
-        start = self.region.sample(self.model.core.state, paths, 1.0, seed + 1)
-        if self.region.lower is not None and self.region.upper is not None:
-            # An end may be next to a natural limit, from which a path would not recover.
-            centre, columns = self.region.centre, self.region.columns
-            ends = (end + _INSET * (centre - end) for end in (self.region.lower, self.region.upper))
-            start[:, columns] = start[:, columns].clip(*ends)
+        start = self.start_in_region(paths, 1.0, seed + 1)
         if shocks.regimes > 1:
             self.model.with_regimes(
                 start, random.choice(shocks.regimes, paths, p=shocks.stationary)
@@ -149,7 +163,37 @@ class SolvedModel:
         periods = burn_in + (kept - 1) * spacing + 1
         at = self.policy.simulate(start, *shocks.draw(periods * paths, random), tolerance, context)
         rows = np.arange(periods * paths).reshape(periods, paths)[burn_in::spacing].ravel()
-        return _core.Decisions(at.states[rows], at.choices[rows], at.expectations[rows])
+        return at.take(rows)
+
+    def start_in_region(self, count: int, width: float, seed: int) -> Array:
+        start = self.region.sample(self.model.core.state, count, width, seed)
+        if self.region.lower is not None and self.region.upper is not None:
+            # An end may be next to a natural limit, from which a path would not recover.
+            centre, columns = self.region.centre, self.region.columns
+            ends = (end + _INSET * (centre - end) for end in (self.region.lower, self.region.upper))
+            start[:, columns] = start[:, columns].clip(*ends)
+        return start
+
+    def continued(
+        self,
+        states: Array,
+        innovations: Array,
+        uniforms: Array,
+        tolerance: float,
+        context: _core.Context,
+    ) -> _core.Decisions:
+        """Paths whose first period is at exactly these states, with the draws in the later ones."""
+        draws = self.from_exactly(states, innovations, uniforms)
+        return self.policy.simulate(states, *draws, tolerance, context)
+
+    def from_exactly(
+        self, states: Array, innovations: Array, uniforms: Array
+    ) -> tuple[Array, Array]:
+        """The draws, after a first period's that leave the exogenous states as they are."""
+        shocks, first = self.model.shocks, self.model.program.endogenous
+        gaps = states[:, first : first + len(shocks.mean)] - shocks.mean
+        innovations = np.vstack([gaps - _core.product(gaps, shocks.rho.T), innovations])
+        return innovations, np.append(-1 - states[:, -1], uniforms)
 
     def quadrature(self, *, quick: bool = False) -> _core.Quadrature:
         shocks = self.model.shocks.root.shape[1]
@@ -169,28 +213,22 @@ class SolvedModel:
         true = self.policy.integrate(self.model.core, at, rule, tolerance, context)
         return _core.Decisions(at.states, at.choices, true)
 
-    def errors(
+    def survived(
         self,
         at: _core.Decisions,
         context: _core.Context,
-        rule: _core.Quadrature | None = None,
+        rule: _core.Quadrature,
         tolerance: float = EXACT,
-    ) -> Array:
-        """Each equation's absolute unit-free error; infinite where there is no solution.
+    ) -> tuple[_core.Decisions, Array]:
+        """The same over the shocks that leave next period a solution, and the others' chance.
 
-        Normal shocks have no bound, and a rare one may leave next period without a solution. Its
-        chance is added to the error of each equation with an expectation.
+        Normal shocks have no bound. A mesh has limits of its own, and forgives none.
         """
-        core, rule = self.model.core, rule or self.quadrature()
-        forgives = not self.is_by_backward_iteration
-        true = self.policy.integrate(core, at, rule, tolerance, context, counting_losses=forgives)
-        expectations = true[:, : len(core.expectation)]
-        errors = np.abs(
-            core.residuals(_core.Decisions(at.states, at.choices, expectations), context)
-        )
-        if forgives and (lost := true[:, -1:]).any():
-            errors[:, self.layout.intertemporal] += np.where(lost < _RARE, lost, np.inf)
-        return np.where(np.isfinite(errors), errors, np.inf)
+        if self.is_by_backward_iteration:
+            return self.integrated(at, context, rule, tolerance), np.zeros((len(at.states), 1))
+        core = self.model.core
+        true = self.policy.integrate(core, at, rule, tolerance, context, counting_losses=True)
+        return _core.Decisions(at.states, at.choices, true[:, :-1]), true[:, -1:]
 
     def quantities(self, at: _core.Decisions, context: _core.Context) -> Array:
         if self.policy_model and self.quantities_need_expectations:

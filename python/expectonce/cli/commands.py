@@ -57,7 +57,7 @@ def _skipped(model: Any) -> Output:
 
 def solve(options: argparse.Namespace) -> Output:
     model, folder = load_model(options), None if options.out is None else Path(options.out)
-    shared = {"seed": options.seed, "threads": options.threads}
+    shared = {"seed": options.seed, "threads": options.threads, "time_limit": options.time_limit}
     Options(options.method, options.degree, options.accuracy, **shared)
     if folder is not None:
         prepare_folder(folder)
@@ -92,10 +92,13 @@ def solve(options: argparse.Namespace) -> Output:
         for name in ("method", "degree", "iterations", "seconds", "parameters")
     }
     data["accuracy"] = {
-        name: getattr(accuracy, name) for name in ("mean", "max", "static", "binding")
+        name: getattr(accuracy, name)
+        for name in ("mean", "max", "worst", "static", "binding", "policy_error")
     }
     data["accuracy"]["by_equation"] = accuracy.table["log10 mean"]
     data["moments"] = {name: getattr(moments, name) for name in ("mean", "std", "autocorrelation")}
+    errors = moments.standard_errors
+    data["moments"]["standard_errors"] = {name: errors[name] for name in errors.columns}
     return Output(sections, data)
 
 

@@ -73,6 +73,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--method", choices=METHODS, default="auto")
     add("--degree", type=int, help="the polynomial's degree, in place of --accuracy")
+    add("--time-limit", type=float, metavar="SECONDS", help="end the solve after about so long")
     add("--seed", type=int, default=0)
     add("--threads", type=int)
     add("--verbose", action="store_true", help="list every attempt, on standard error")
@@ -117,11 +118,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (eo.Error, OSError, MemoryError) as error:
-        data: dict[str, Any] = {"error": str(error), "kind": type(error).__name__}
+        message = str(error) or type(error).__name__
+        if isinstance(error, MemoryError):
+            message = "the memory ran out. Use a smaller model, basis or simulation."
+        data: dict[str, Any] = {"error": message, "kind": type(error).__name__}
         if getattr(options, "verbose", False):
             tried = isinstance(error, eo.ConvergenceError) and error.report()
             data |= commands.show_attempts(tried) if tried else {"attempts": []}
-        print(f"error: {error or 'out of memory'}", file=sys.stderr)
+        print(f"error: {message}", file=sys.stderr)
         if options.json:
             print(json.dumps(commands.plain(data | {"warnings": messages})))
         return (

@@ -17,11 +17,13 @@ from .._machine import require_memory
 from ..model import access
 from ..model.bounds import checked_bounds
 from ..model.declarations import Variable
-from ..model.markov import MarkovChain, stationary_distribution
+from ..model.markov import MarkovChain, closed_classes, stationary_distribution
 from ..model.model import Model
 from ..model.processes import covariance_root
 from .layout import Field, Layout
 from .program import Program
+
+_MOST_REGIMES_FOR_ROOTS = 200  # beyond which they take longer than a solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,20 @@ class Shocks:
     @cached_property
     def stationary(self) -> Array:
         return stationary_distribution(self.transition) if self.regimes > 1 else np.ones(1)
+
+    @cached_property
+    def closed_classes(self) -> list[list[int]]:
+        return closed_classes(self.transition)
+
+    @cached_property
+    def chain_persistence(self) -> float:
+        """The chain's largest root below one."""
+        if self.regimes == 1:
+            return 0.0
+        if self.regimes > _MOST_REGIMES_FOR_ROOTS:
+            return _autocorrelation(self.values, self.transition, self.stationary)
+        roots = np.abs(np.linalg.eigvals(self.transition))
+        return float(roots[roots < 1 - 1e-12].max(initial=0.0))
 
     @property
     def regimes(self) -> int:
@@ -208,6 +224,13 @@ def model_shocks(model: Model) -> Shocks:
         joint,
         [[len(own), own[0].size] for own, _ in chains],
     )
+
+
+def _autocorrelation(values: Array, transition: Array, stationary: Array) -> float:
+    """The largest among a chain's variables."""
+    gaps = values - stationary @ values
+    variances = (stationary @ gaps**2).clip(1e-300)
+    return float(np.abs(stationary @ (gaps * (transition @ gaps)) / variances).max())
 
 
 def _block_diagonal(blocks: list[Array]) -> Array:

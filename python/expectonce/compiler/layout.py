@@ -41,6 +41,12 @@ class Field:
     def labels(self) -> list[str]:
         return entry_labels(self.name, tuple(self.shape))
 
+    @property
+    def entries(self) -> list[Field]:
+        """A vector's, each as a scalar of its own."""
+        labels = self.labels if self.shape else []
+        return [Field(n, [], self.start + i, self.role, self.in_logs) for i, n in enumerate(labels)]
+
     def take(self, table: Array) -> Any:
         """This field from the last axis of ``table``; a float if that leaves no axis."""
         values = table[..., self.columns].reshape((*table.shape[:-1], *self.shape))

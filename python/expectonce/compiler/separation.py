@@ -18,6 +18,8 @@ Terms = dict[int, int]
 
 # Beyond this, carrying one more state is cheaper than fitting every term of a product.
 _MOST_TERMS = 24
+# Each period of a lead beyond the first takes an expectation of its own.
+_LONGEST_LEAD, _MOST_LATER_PERIODS = 300, 1500
 
 
 class Separator:
@@ -29,6 +31,7 @@ class Separator:
         # The next value of a state that an equation sets equal to today's node.
         self._carried: dict[int, int] = {}
         self._named: dict[int, int] = {}  # the control that stands for an expectation
+        self._far: set[int] = set()  # the integrands that look beyond next period
         graph = self.graph
         for condition in declared.conditions:
             for side, other in (condition.main, condition.main[::-1]):
@@ -74,12 +77,24 @@ class Separator:
     def _expect(self, root: int) -> int:
         graph, parts = self.graph, []
         for future, known in self._split(root).items():
+            self._count_lead(future)
             # Anything more than one period ahead is left to the law of iterated expectations.
             integrand = graph.expectation(graph.shift([future], -1)[0])
             known, integrand = self.separate([known, integrand])
             expected = graph.expectation(graph.shift([integrand], 1)[0])
             parts.append(graph.apply("multiply", known, expected))
         return graph.total(parts)
+
+    def _count_lead(self, future: int) -> None:
+        lead = self.graph.known[future]
+        if lead > 1:
+            self._far.add(future)
+        if lead > _LONGEST_LEAD or len(self._far) > _MOST_LATER_PERIODS:
+            raise ModelError(
+                f"the leads pass the limit of {_LONGEST_LEAD} periods each, and of "
+                f"{_MOST_LATER_PERIODS:,} in all beyond the first. Use fewer, or write a long sum "
+                "as a recursion."
+            )
 
     def _split(self, root: int) -> Terms:
         graph = self.graph

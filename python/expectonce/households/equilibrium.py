@@ -18,7 +18,8 @@ from ..model.economy import SIDES, Economy, Market
 from ..results.equilibrium import Equilibrium
 from ..results.solution import summary_of
 from ..solvers.candidate import as_solution
-from ..solvers.local.steady_state import at_guess, at_steady_state
+from ..solvers.local.guesses import at_guess
+from ..solvers.local.steady_state import at_steady_state
 from ..solvers.options import Options
 from ..solvers.request import Request, working_on
 from ..storage.content import Population
@@ -29,6 +30,7 @@ from .savers import (
     borrowing_limit,
     first_top,
     piling_warning,
+    require_room_for_grid,
     solve_on_grid,
     up_to_bound,
 )
@@ -64,14 +66,15 @@ def equilibrium(
         top: The highest of them; by default just beyond the richest household.
         distribution: ``"histogram"`` (exact on the grid) or ``"simulation"``.
         **options: `solve`'s ``integration``, ``tol``, ``max_iterations``, ``damping``,
-            ``acceleration``, ``seed``, ``threads`` and ``progress``.
+            ``acceleration``, ``seed``, ``threads``, ``progress`` and ``time_limit``.
     """
     began = time.perf_counter()
     if not isinstance(economy, Economy):
         raise ModelError(
             f"the economy is {economy!r:.60}; give an eo.Economy, such as eo.models.aiyagari()."
         )
-    allowed = "integration tol max_iterations damping acceleration seed threads progress".split()
+    allowed = "integration tol max_iterations damping acceleration seed threads".split()
+    allowed += ["progress", "time_limit"]
     for kind, names, choices in (
         ("household method", [method], HOUSEHOLD_METHODS),
         ("distribution", [distribution], ("histogram", "simulation")),
@@ -143,6 +146,7 @@ class _Auction:
         return self.gap / max(float(self.weights @ (np.abs(left) + np.abs(right))), 1e-300)
 
     def clear(self, points: int, *, simulated: bool) -> None:
+        require_room_for_grid(points, self.guess.shocks.regimes)
         low, high = self.market.bracket
         for _ in range(5):
             price = self._bracketed(low, high, _TO_PLACE_THE_TOP)

@@ -69,9 +69,16 @@ class Savers:
 
     @cached_property
     def mass(self) -> Array:
-        """The stationary histogram: states of the chain by knots."""
-        transition = self.candidate.solved.model.shocks.transition
-        return _core.stationary_histogram(self.grid, self.savings.T, transition, self.context).T
+        """The stationary histogram: states of the chain by knots.
+
+        Each permanent type keeps the share that the chain's long-run distribution gives it.
+        """
+        shocks, mass = self.candidate.solved.model.shocks, np.zeros(self.savings.shape)
+        for rows in shocks.closed_classes:
+            moves = shocks.transition[np.ix_(rows, rows)]
+            own = _core.stationary_histogram(self.grid, self.savings[rows].T, moves, self.context)
+            mass[rows] = shocks.stationary[rows].sum() * own.T
+        return mass
 
     @property
     def mass_at_top(self) -> float:
@@ -136,6 +143,12 @@ def given_spline(request: Request) -> SplineChoice | None:
     return basis if isinstance(basis, SplineChoice) else None
 
 
+def require_room_for_grid(points: int, regimes: int) -> None:
+    size = float(points) * regimes
+    what = f"a grid of {points:,} assets by {regimes} states"
+    require_memory(size * (100 + size / 15), what, "Use fewer points.")
+
+
 def solve_on_grid(
     request: Request, model: CalibratedModel, grid: Array, earlier: Savers | None, reason: str
 ) -> Savers:
@@ -153,12 +166,8 @@ def _from_one_start(
     request: Request, model: CalibratedModel, grid: Array, earlier: Savers | None, reason: str
 ) -> Savers:
     """The grid moves up a little if a household could not live there."""
-    regimes, spline = model.shocks.regimes, given_spline(request)
-    require_memory(
-        len(grid) * regimes * (100 + len(grid) * regimes / 15),
-        f"a grid of {len(grid):,} assets by {regimes} states",
-        "Use fewer points.",
-    )
+    spline = given_spline(request)
+    require_room_for_grid(len(grid), model.shocks.regimes)
     request.log.start_clock()
     request.progress.stage = f"{len(grid)} asset points"
     limit = grid[0]

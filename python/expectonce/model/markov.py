@@ -146,3 +146,14 @@ def stationary_distribution(transition: Array) -> Array:
             break
     distribution: Array = power.mean(0)
     return distribution
+
+
+def closed_classes(transition: Array) -> list[list[int]]:
+    """The smallest sets of states that the chain never leaves."""
+    reaches = (transition > 0) | np.eye(len(transition), dtype=bool)
+    for _ in range(len(transition).bit_length()):
+        if reaches.all():
+            return [list(range(len(transition)))]
+        reaches = reaches.astype(float) @ reaches > 0
+    recurrent = (reaches <= reaches.T).all(1)
+    return [np.flatnonzero(row).tolist() for row in np.unique(reaches[recurrent], axis=0)]

@@ -372,7 +372,7 @@ class Model:
     ) -> None:
         sides = broadcast(*sides)
         taken = {condition.name.partition("[")[0] for condition in self._declared.conditions}
-        label = f"equation {len(taken) + 1}" if name is None else str(name)
+        label = f"equation {len(taken) + 1}" if name is None or name == "" else str(name)
         vector = bool(sides[0].shape)
         self._check_known_today(f'equation "{label}"', [n for side in sides for n in side._flat])
         conditions = self._edit().conditions

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._checks import Array, positive_number, whole_number
+from .._checks import positive_number, whole_number
 from .._errors import ModelError
 from .._machine import new_context
-from ..approximation.families import Hermite
 from ..approximation.integration import Rule, standard_nodes
+from ..approximation.policy_error import policy_error
+from ..approximation.residuals import errors_at
+from ..approximation.sensitivity import Sensitivity, outlook
 from ..approximation.solved import EXACT, SolvedModel
 from ..compiler.layout import scalar_columns
 from . import plots
-from .simulation import generator, run
-from .table import Table, Tabular
+from .simulation import generator
+from .table import Table, Tabular, value_table
+
+_SHOWN = 6  # variables, in a line of policy errors
 
 
 def _log10(error: Any) -> Any:
@@ -30,6 +35,7 @@ class Accuracy(Tabular):
 
     Attributes:
         mean, max: log10 of the mean and the largest error, over the equations with expectations.
+        worst: log10 of the mean error in the worst of those, which ``accuracy=`` applies to.
         static: log10 of the largest error in the other equations.
         errors: The absolute errors at each point, by equation.
         states: The points, by state.
@@ -37,6 +43,8 @@ class Accuracy(Tabular):
     """
 
     _in_basis: Sequence[str] = ()  # the states that the solution's basis is in
+    _solved: SolvedModel | None = None
+    worst = math.nan
 
     def __init__(
         self, solved: SolvedModel, at: _core.Decisions, rule: Rule | None, where: str
@@ -45,17 +53,34 @@ class Accuracy(Tabular):
             raise ModelError(f"integration is {rule!r}; give a rule such as GaussHermite(10).")
         layout, context = solved.layout, new_context()
         nodes = standard_nodes(rule, solved.model.shocks.root.shape[1]) if rule else None
-        errors = solved.errors(at, context, nodes)
-        forward = errors[:, layout.intertemporal] if layout.intertemporal else errors
+        errors, names, columns = errors_at(solved, at, context, nodes)
+        forward = errors[:, columns] if columns else errors
+        self.worst = float(_log10(forward.mean(0).max()))
         self.mean, self.max = float(_log10(forward.mean())), float(_log10(forward.max()))
-        self.static = float(_log10(np.delete(errors, layout.intertemporal, 1).max(initial=0.0)))
-        self.errors = dict(zip(layout.equations, errors.T, strict=True))
+        self.static = float(_log10(np.delete(errors, columns, 1).max(initial=0.0)))
+        self.errors = dict(zip(names, errors.T, strict=True))
         self._levels, self._fields = layout.levels(at.states), list(layout.inputs.values())
         self.states = {field.name: field.take(self._levels) for field in self._fields}
         self.binding = binding_shares(solved, at)
         columns = solved.forecast.basis.core.columns if solved.forecast else layout.basis_columns
         self._in_basis = [layout.state_labels[column] for column in columns]
-        self._worst, self._where = forward.max(1), where
+        self._worst, self._where, self._solved = forward.max(1), where, solved
+
+    @cached_property
+    def policy_error(self) -> dict[str, Any]:
+        """By variable, an estimate of the relative error in the answer itself.
+
+        It is the root mean square over the ergodic set; for a variable that comes near zero, over
+        the variable's own. It errs on the large side, and is computed when first asked for.
+        """
+        if (solved := self._solved) is None:  # as in a pickle of the first release
+            return {}
+        slopes = Sensitivity(solved, new_context())
+        errors = policy_error(slopes, outlook(slopes), 0).relative
+        return {f.name: f.take(errors) for f in solved.layout.quantities if f.role != "state"}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"policy_error": self.policy_error, "_solved": None}
 
     @property
     def table(self) -> Table:
@@ -68,6 +93,10 @@ class Accuracy(Tabular):
             f"Euler errors (log10) at {len(self._worst):,} points {self._where}: "
             f"mean {self.mean:.2f}, max {self.max:.2f}"
         ]
+        errors = value_table(self.policy_error, "error")["error"]
+        if largest := sorted(errors, key=lambda label: -errors[label])[:_SHOWN]:
+            shown = ", ".join(f"{label} {_log10(errors[label]):.1f}" for label in largest)
+            lines += [f"Policy errors (log10, relative), the largest first: {shown}"]
         lines += [f'"{name}" binds at {share:.1%} of them' for name, share in self.binding.items()]
         return "\n".join(lines)
 
@@ -107,7 +136,7 @@ def fresh_sample(solved: SolvedModel, points: int, seed: Any) -> _core.Decisions
     own_seed = int(generator(seed).integers(1 << 32, 1 << 62))
     at = solved.ergodic(paths, burn_in, kept, own_seed, new_context(), spacing=spacing)
     solved.require_solved(at, " during the simulation")
-    return _core.Decisions(at.states[:points], at.choices[:points], at.expectations[:points])
+    return at.take(np.arange(points))
 
 
 def accuracy(
@@ -145,56 +174,3 @@ def accuracy(
     states[:, columns] += moves * np.where(in_logs | (levels < 1e-8), 1.0, levels)
     at = solved.policy(states, EXACT, new_context())
     return Accuracy(solved, at, rule, f"at radius {radius:g}")
-
-
-def den_haan_marcet(
-    solved: SolvedModel, periods: int, degree: int, cross_terms: bool, seed: Any
-) -> Table:
-    from scipy.stats import chi2
-
-    layout, context, core = solved.layout, new_context(), solved.model.core
-    if not layout.intertemporal or not solved.model.shocks.random:
-        raise ModelError(
-            "the den Haan-Marcet test needs shocks and an equation with an expectation."
-        )
-    burn_in, periods = 100, whole_number("periods", periods, least=10)
-    solved.model.require_room(periods + burn_in, 1)
-    shocks = solved.model.shocks.draw(burn_in + periods + 1, generator(seed))
-    path = run(solved, solved.model.reference_row[None], *shocks)[0]
-    parts = (path.states, path.choices, path.expectations)
-    at = _core.Decisions(*(part[burn_in:-1] for part in parts))
-    later = _core.Decisions(*(part[burn_in + 1 :] for part in parts))
-    if solved.model.program.laws and solved.forecast:
-        realised = _core.realised_integrands(
-            core, outcomes=solved.forecast.core, at=at, later=later
-        )
-    else:
-        realised = core.integrands(later, context)
-    if solved.policy_model:
-        at = solved.integrated(at, context, solved.quadrature(quick=True))
-
-    # The residual is made linear in the surprise, so that its mean is zero in a true solution
-    # whatever function of the expectation the equation holds.
-    def residuals(share: float) -> Array:
-        expectations = at.expectations + share * (realised - at.expectations)
-        return core.residuals(_core.Decisions(at.states, at.choices, expectations), context)
-
-    surprises = residuals(0) + (residuals(1e-6) - residuals(0)) / 1e-6
-    chains = [f.start + i for f in layout.states if f.role == "chain" for i in range(f.size)]
-    states = at.states[:, layout.basis_columns + chains]
-    states = (states - states.mean(0)) / states.std(0).clip(1e-12)
-    instruments = Hermite(degree, terms="complete" if cross_terms else "no-cross").design(states)
-    if instruments.shape[1] * 2 > periods:
-        raise ModelError(
-            f"the test has {instruments.shape[1]} instruments for {periods} periods. Raise "
-            "periods, or use degree=1 or cross_terms=False."
-        )
-    rows = []
-    for index in layout.intertemporal:
-        # The statistic is the explained sum of squares of ones on instruments times residuals.
-        products = instruments * surprises[:, [index]]
-        b, _, rank, _ = np.linalg.lstsq(products, np.ones(periods), rcond=1e-10)
-        statistic = float((products @ b).sum())
-        rows.append([statistic, rank, chi2.sf(statistic, rank) if rank else math.nan])
-    names = [layout.equations[index] for index in layout.intertemporal]
-    return Table(names, ["statistic", "degrees of freedom", "p-value"], rows, "equation")

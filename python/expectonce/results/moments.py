@@ -11,8 +11,10 @@ from .._checks import Array, positive_number, whole_number
 from .._errors import ModelError
 from ..approximation.solved import SolvedModel
 from ..compiler.layout import Field, scalar_columns
-from .simulation import simulate
+from .long_run import panel
 from .table import Table, Tabular
+
+_FEWEST_BATCHES = 8
 
 
 class Moments(Tabular):
@@ -20,18 +22,21 @@ class Moments(Tabular):
     mean, std: Dicts by name. The mean is of the series before any filter.
     autocorrelation: A dict by name of arrays that begin at lag 1.
     correlation: A `Table`; ``correlation["c", "y"]`` is one entry. It is NaN for a constant.
+    standard_errors: A `Table` like ``table``, of the sampling error in each of its entries.
     """
+
+    standard_errors: Table  # An object that version 0.1.0 pickled has none.
 
     def __init__(
         self,
         fields: Sequence[Field],
         columns: dict[str, int],
         series: Array,
-        mean: Array,
+        levels: Array,
         lags: int,
         note: str,
     ) -> None:
-        gaps = series - series.mean((0, 1))
+        gaps, mean = series - series.mean((0, 1)), levels.mean((0, 1))
         variance = (gaps**2).mean((0, 1))
         constant = variance <= (1e-13 * np.maximum(np.abs(mean), 1e-3)) ** 2
         divisor = np.where(constant, np.nan, variance)
@@ -56,13 +61,42 @@ class Moments(Tabular):
         self.correlation = Table(columns, columns, correlation)
         names = ["mean", "std", *(f"autocorr {lag}" for lag in range(1, lags + 1))]
         self._table, self._note = Table(columns, names, np.vstack([mean, std, serial]).T), note
+        errors = _standard_errors(gaps, levels, divisor, serial)
+        self.standard_errors = Table(columns, names, errors.T)
 
     @property
     def table(self) -> Table:
         return self._table
 
     def _heading(self) -> str:
-        return self._note
+        if not hasattr(self, "standard_errors"):
+            return self._note
+        deviations = self._table.values[:, [1]]
+        shares = self.standard_errors.values[:, :2] / np.where(deviations > 0, deviations, np.inf)
+        mean, std = 100 * shares.max(0, initial=0.0)
+        return (
+            f"{self._note}\nStandard errors: up to {mean:.2g}% of a std in a mean, and "
+            f"{std:.2g}% in a std"
+        )
+
+
+def _standard_errors(gaps: Array, levels: Array, variance: Array, serial: Array) -> Array:
+    """From the spread among paths, which are independent; or among pieces, if they are few."""
+    pieces = min(-(-_FEWEST_BATCHES // gaps.shape[1]), len(gaps) - len(serial))
+
+    def by_batch(first: Array, second: Array | None = None) -> Array:
+        if second is None:
+            return np.vstack([piece.mean(0) for piece in np.array_split(first, pieces)])
+        pairs = zip(np.array_split(first, pieces), np.array_split(second, pieces), strict=True)
+        return np.vstack([np.einsum("tpv,tpv->pv", a, b) / len(a) for a, b in pairs])
+
+    squares = by_batch(gaps, gaps)
+    # Each statistic, to first order in a batch's own moments.
+    batches = [by_batch(levels), np.nan_to_num(squares / (2 * np.sqrt(variance)))]
+    for lag, correlation in enumerate(serial, 1):
+        batches.append((by_batch(gaps[lag:], gaps[:-lag]) - correlation * squares) / variance)
+    errors: Array = np.std(batches, axis=1, ddof=1) / np.sqrt(len(squares))
+    return errors
 
 
 def moments(
@@ -78,9 +112,7 @@ def moments(
     lags = whole_number("lags", lags)
     periods = whole_number("periods", periods, least=lags + 3)
     columns = scalar_columns(solved.layout.quantities, variables)
-    burn_in = solved.settling_time
-    panel = simulate(solved, periods, seed, None, None, whole_number("paths", paths), burn_in)
-    series = panel._values[..., list(columns.values())]
+    series = panel(solved, periods, whole_number("paths", paths), seed)[..., list(columns.values())]
     note = f"Moments over {paths:,} paths of {periods:,} periods"
     if log:
         positive = (series > 0).all((0, 1))
@@ -89,12 +121,12 @@ def moments(
             raise ModelError(f'"{label}" is not always positive; leave it out, or use log=False.')
         series[..., positive] = np.log(series[..., positive])
         note += ", positive series in logs"
-    mean = series.mean((0, 1))
+    levels = series
     if hp_filter is not None:
         smoothing = 1600.0 if hp_filter is True else positive_number("hp_filter", hp_filter)
-        series = hp_cycle(series - mean, smoothing)
+        series = hp_cycle(series - series.mean((0, 1)), smoothing)
         note += f", HP-filtered ({smoothing:g})"
-    return Moments(solved.layout.quantities, columns, series, mean, lags, note)
+    return Moments(solved.layout.quantities, columns, series, levels, lags, note)
 
 
 def hp_cycle(series: Array, smoothing: float) -> Array:

@@ -8,13 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, finite_array, positive_number, whole_number
+from .._checks import Array, Mask, finite_array, positive_number, whole_number
 from .._errors import Error, ModelError, listing, unknown
+from .._machine import new_context
 from ..approximation.chains import chains_of
+from ..approximation.policy_error import is_clear_of_zero
 from ..approximation.solved import SolvedModel
 from ..compiler.layout import Field
 from . import plots
 from .simulation import Paths, generator, held, initial_rows, run_from_before
+
+_GOLDEN = (5**0.5 - 1) / 2  # Any run of its multiples is evenly spread, modulo one.
+_PATHS, _KEPT = 64, 32  # of the sample that decides which variables have percentages
 
 
 class ImpulseResponse(Paths):
@@ -24,6 +29,7 @@ class ImpulseResponse(Paths):
     """
 
     _sizes: Any = None  # of the variables, beside which a difference may be rounding
+    _in_points: Sequence[str] = ()  # the variables that have no percentages, if others do
 
     def __init__(
         self, fields: Sequence[Field], gaps: Array, band: float, shock: str, unit: str, sizes: Array
@@ -34,7 +40,8 @@ class ImpulseResponse(Paths):
         self.shock, self._unit, self._sizes = shock, unit, sizes
 
     def _heading(self) -> str:
-        return f"Response to {self.shock}: {self._unit}"
+        others = f"\n100 times the difference for {listing(self._in_points)}, which can be zero"
+        return f"Response to {self.shock}: {self._unit}" + others * bool(self._in_points)
 
     def plot(self, variables: Any = None, axes: Any = None) -> Any:
         """One panel for each variable that responds, with the band shaded."""
@@ -107,14 +114,16 @@ def impulse_response(
     role, column = labels[shock]
     if role == "chain" and initial is None:
         solved.model.with_regimes(start, _with_room(solved, start, column, size))
-    innovations, uniforms = solved.model.shocks.draw(periods * paths, generator(seed))
+    random = generator(seed)
+    innovations, uniforms = solved.model.shocks.draw(periods * paths, random)
     if draws == 0:
         innovations, uniforms = 0 * innovations, held(start, periods)
 
-    shocked, switched = innovations.copy(), uniforms.copy()
+    shocked, switched = innovations.copy(), uniforms
     if role == "chain":
-        uniforms[:paths] = held(start, 1)
-        switched[:paths] = -1 - _moved_regimes(solved, start, shock, column, size)
+        first = np.array([start[:, -1], _moved_regimes(solved, start, shock, column, size)], int)
+        moves = process.transition if draws else np.eye(process.regimes)
+        uniforms, switched = -1.0 - _paired_regimes(moves, first, periods, random)
     elif process.covariance[column, column] > 0:
         shocked[:paths] += (
             size * np.sqrt(process.covariance[column, column]) * process.loading[:, column]
@@ -126,15 +135,47 @@ def impulse_response(
         )
     base = run_from_before(solved, start, innovations, uniforms)
     gaps = run_from_before(solved, start, shocked, switched) - base
-    unit, sizes = "difference", np.abs(base).max((0, 1))
-    if percent:
-        unit = "% difference"
-        signed = ((base > 0).all((0, 1)) | (base < 0).all((0, 1))) & (
-            np.abs(base).max((0, 1)) > 1e-9
-        )
-        gaps = 100 * gaps / np.where(signed, np.abs(base), 1.0)
-        sizes = 100 * np.where(signed, 1.0, sizes)
-    return ImpulseResponse(solved.layout.quantities, gaps, band, shock, unit, sizes)
+    fields, sizes = solved.layout.quantities, np.abs(base).max((0, 1))
+    if not percent:
+        return ImpulseResponse(fields, gaps, band, shock, "difference", sizes)
+    signed = _has_percentages(solved) & ((base > 0).all((0, 1)) | (base < 0).all((0, 1)))
+    gaps, sizes = 100 * gaps / np.where(signed, np.abs(base), 1), 100 * np.where(signed, 1, sizes)
+    response = ImpulseResponse(fields, gaps, band, shock, "% difference", sizes)
+    response._in_points = [label for label, i in response._columns().items() if not signed[i]]
+    return response
+
+
+def _has_percentages(solved: SolvedModel) -> Mask:
+    """For each quantity. It is the solution's own property, so that no option changes a unit."""
+    if "percentages" not in solved.known:
+        context, burn_in = new_context(), min(solved.settling_time, 200)
+        sample = solved.quantities(solved.ergodic(_PATHS, burn_in, _KEPT, 0, context), context)
+        sample = sample[np.isfinite(sample).all(1)]
+        clear = is_clear_of_zero(sample) if len(sample) else np.zeros(sample.shape[1], dtype=bool)
+        solved.known["percentages"] = clear
+    found: Mask = solved.known["percentages"]
+    return found
+
+
+def _paired_regimes(
+    transition: Array, first: Any, periods: int, random: np.random.Generator
+) -> Array:
+    """The chain's states by period and path, from each of the two rows of ``first``.
+
+    Both take the same draws. These are spread evenly over the paths that are in the same pair of
+    states, so that the paths' shares stay close to the chances.
+    """
+    edges, paths, regimes = transition.cumsum(1)[:, :-1], first.shape[1], [first]
+    for _ in range(periods - 1):
+        uniforms = np.empty(paths)
+        order = np.lexsort((random.random(paths), *regimes[-1]))
+        uniforms[order] = (_GOLDEN * np.arange(paths) + random.random()) % 1
+        later = np.empty_like(first)
+        for row in np.unique(regimes[-1]):
+            side, path = np.nonzero(regimes[-1] == row)
+            later[side, path] = np.searchsorted(edges[row], uniforms[path], side="right")
+        regimes.append(later)
+    return np.hstack(regimes)
 
 
 def _levels(solved: SolvedModel, column: int) -> Array:

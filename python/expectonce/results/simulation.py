@@ -109,10 +109,7 @@ def run_from_before(
     """
     if not solved.model.program.laws:
         return run(solved, start, innovations, uniforms)[1]
-    shocks, first = solved.model.shocks, solved.model.program.endogenous
-    gaps = start[:, first : first + len(shocks.mean)] - shocks.mean
-    innovations = np.vstack([gaps - gaps @ shocks.rho.T, innovations])
-    return run(solved, start, innovations, np.append(held(start, 1), uniforms))[1][1:]
+    return run(solved, start, *solved.from_exactly(start, innovations, uniforms))[1][1:]
 
 
 def held(start: Array, periods: int) -> Array:
@@ -130,6 +127,7 @@ def simulate(
     burn_in: int,
 ) -> Paths:
     count = 1 if paths is None else whole_number("paths", paths)
+    solved.model.require_room(1, count)
     start, burn_in = initial_rows(solved, initial, count), whole_number("burn_in", burn_in, least=0)
     if shocks is None:
         total = whole_number("periods", periods) + burn_in
@@ -154,10 +152,14 @@ def _given_shocks(
     fields = {field.name: field for field in process.innovations + chains}
     if not isinstance(shocks, Mapping):
         raise ModelError(f"shocks must be a dict of arrays by name; the names are {list(fields)}.")
+    vectors = {entry.name: field.name for field in fields.values() for entry in field.entries}
+    fields |= {entry.name: entry for field in fields.values() for entry in field.entries}
     series = {}
     for name, value in shocks.items():
         if name not in fields:
             raise unknown("shock", name, fields)
+        if (vector := vectors.get(name)) in shocks:
+            raise ModelError(f'shock "{name}" is given twice, also in "{vector}"; leave one out.')
         numbered = isinstance(value, Row) and fields[name].role == "chain"
         array = finite_array(f'shock "{name}"', value.number if numbered else value)
         shape = () if numbered else tuple(fields[name].shape)

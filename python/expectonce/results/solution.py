@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array, positive_number, whole_number
-from .._errors import ModelError
+from .._errors import AccuracyWarning, ModelError, warn
 from .._machine import new_context
 from .._report import Report, Summary
 from ..approximation.integration import Rule
@@ -31,9 +31,14 @@ from . import (
     welfare,
 )
 from .accuracy import Accuracy
+from .den_haan_marcet import den_haan_marcet
 from .moments import Moments
 from .table import Table, Tabular, value_table
 from .welfare import Reward
+
+# Relative errors of a discounted sum: what to aim at and to warn of, if no accuracy was asked
+# for; and by how much the estimate, which errs on the large side, may pass one that was.
+_AIM_OF_VALUES, _POOR_VALUE, _DOUBT_OF_VALUES = 1e-6, 1e-3, 10
 
 
 class Solution(Tabular):
@@ -181,8 +186,9 @@ class Solution(Tabular):
         """Test whether realised Euler residuals can be forecast by a polynomial in the states.
 
         In an exact solution each statistic is chi-squared with the degrees of freedom shown.
+        It is NaN, with a warning, for an equation whose residuals hold no surprise.
         """
-        return accuracy.den_haan_marcet(self._solved, periods, degree, cross_terms, seed)
+        return den_haan_marcet(self._solved, periods, degree, cross_terms, seed)
 
     def binding(self, periods: int = 100_000, *, seed: Any = 0) -> dict[str, float]:
         """The long-run share of periods in which each constraint binds, by equation name."""
@@ -210,10 +216,11 @@ class Solution(Tabular):
             size: In standard deviations, of either sign; for a Markov chain, in steps.
             periods: How many rows.
             initial: The state that the shock hits, as in `simulate`.
-            draws: Pairs of paths, each pair with the same other shocks; 0 for no other shocks.
+            draws: Pairs of paths, each pair with the same other shocks; 0 for no other shocks,
+                so that a chain stays where the shock puts it.
             band: The share of the differences between ``lower`` and ``upper``.
             percent: Give percentages of the path without the shock; for a variable that
-                reaches or crosses zero, 100 times the difference.
+                comes near zero in the ergodic set, 100 times the difference.
             seed: As in `simulate`.
         """
         options = (size, periods, initial, draws, band, percent, seed)
@@ -232,6 +239,8 @@ class Solution(Tabular):
     ) -> Moments:
         """Means, deviations, correlations and autocorrelations over a simulated panel.
 
+        They are those of the ergodic distribution, with their ``standard_errors``.
+
         ``log`` takes logarithms of the positive series, and ``hp_filter`` (1600 for quarters)
         then removes their Hodrick-Prescott trend.
         """
@@ -249,6 +258,7 @@ class Solution(Tabular):
         """The linear solution (log-linear in positive variables), to set beside this one."""
         summary = replace(self._summary, method="first order", basis="linear rule", degree=1)
         summary = replace(summary, history=[], error=None, warnings=[], attempts=())
+        summary = replace(summary, policy_error=None)
         return Solution(policy_plot.linearised(self._solved), summary)
 
     def plot_policy(
@@ -307,8 +317,9 @@ class Solution(Tabular):
             f'Solution of "{s.name}" by method "{s.method}": {s.basis}',
             f"{self.iterations} iterations, {1000 * s.seconds:,.1f} ms",
         ]
-        if s.error is not None:
-            lines[1] += f", mean Euler error about 10^{math.log10(s.error + 1e-17):.1f}"
+        for name, error in (("Euler error", s.error), ("policy error", s.policy_error)):
+            if error is not None:
+                lines[1] += f", {name} about 10^{math.log10(error + 1e-17):.1f}"
         return "\n".join(lines + [f"Warning: {message}" for message in s.warnings])
 
     def _at(
@@ -339,10 +350,19 @@ class Solution(Tabular):
     ) -> Any:
         solved = self._solved
         at, quantities = self._at(states, more, partial)
-        if key is None or key not in solved.continuations:
-            later = solved.continuations[key] = welfare.continuation(solved, reward, discount)
-        else:
-            later = solved.continuations[key]
+        asked = self._summary.accuracy
+        if key is None or key not in solved.known:
+            aim = asked or max(self._summary.error or 0.0, _AIM_OF_VALUES)
+            solved.known[key] = welfare.continuation(solved, reward, discount, aim)
+        later, error = solved.known[key]
+        if error > (_DOUBT_OF_VALUES * asked if asked else _POOR_VALUE):
+            warn(
+                f"this value may be off by {error:.0e} of itself: the reward has a kink or a "
+                "jump, or bends too much for the fit. For a measured answer, give the model a "
+                "control for it, v == reward + beta * eo.E(v.next), or sum it along "
+                "simulate(paths=...).",
+                AccuracyWarning,
+            )
         expected = welfare.expected(solved, later, at)
         total = (
             reward(quantities.reshape(len(expected), quantities.shape[-1])) + discount * expected

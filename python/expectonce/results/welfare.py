@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from ..compiler.layout import scalar_columns
 Reward = Callable[[Array], Array]
 
 _PATHS, _KEPT, _SPACING, _TERMS = 1024, 4, 10, 500  # for a solution in other coordinates
+# A larger basis must leave at most this share of the error for a still larger one to be tried.
+_CLEAR_GAIN, _HIGHEST_DEGREE, _MOST_TERMS = 0.7, 20, 4000
+_WORK_ON_ERROR, _FEWEST_STATES, _MOST_STATES, _BURN_IN = 1e7, 32, 256, 30
 
 
 def reward_from(solved: SolvedModel, reward: Any) -> Reward:
@@ -43,12 +46,67 @@ def reward_from(solved: SolvedModel, reward: Any) -> Reward:
     return from_function
 
 
-def continuation(solved: SolvedModel, reward: Reward, discount: float) -> _core.Approximation:
-    """What `expected` takes."""
+class Continuation(NamedTuple):
+    later: _core.Approximation  # what `expected` takes
+    error: float  # relative to the value
+
+
+def continuation(solved: SolvedModel, reward: Reward, discount: float, aim: float) -> Continuation:
+    """On ever larger bases, until its error is under ``aim`` or stops falling."""
     if solved.chart:
-        return _in_chart(solved, solved.chart, reward, discount)
+        later = _in_chart(solved, solved.chart, reward, discount)
+        return Continuation(later, _error(solved, later, reward, discount))
+    best: Continuation | None = None
+    for basis, points in _bases_and_points(solved, _region_for(solved, reward)):
+        try:
+            later = _fitted(solved, basis, points, reward, discount)
+        except (ConvergenceError, ModelError):
+            if best is None:
+                raise
+            break
+        found = Continuation(later, _error(solved, later, reward, discount))
+        has_gained = best is None or found.error < _CLEAR_GAIN * best.error
+        best = found if best is None or found.error < best.error else best
+        if best.error <= aim or not has_gained:
+            break
+    assert best is not None
+    return best
+
+
+def _error(
+    solved: SolvedModel, later: _core.Approximation, reward: Reward, discount: float
+) -> float:
+    """The residual of Bellman's equation in the ergodic set, summed over later periods."""
+    context, shocks = new_context(), solved.model.shocks
+    rule = solved.quadrature(quick=shocks.root.shape[1] > 2 or solved.model.has_kinks)
+    nodes = len(rule.weights) * shocks.regimes
+    count = int(np.clip(_WORK_ON_ERROR / (nodes * solved.work), _FEWEST_STATES, _MOST_STATES))
+    at = solved.ergodic(count, _BURN_IN, 1, 0, context)
+    at = at.take(np.flatnonzero(np.isfinite(at.choices[:, 0])))
+    if not (count := len(at.states)):
+        return math.inf
+    state, regime, node = np.indices((count, shocks.regimes, len(rule.weights))).reshape(3, -1)
+    chances = rule.weights[node] * shocks.transition[at.states[state, -1].astype(int), regime]
+    state, regime, node, chances = (each[chances > 0] for each in (state, regime, node, chances))
+    shifts = _core.product(rule.nodes, shocks.root.T)[node]
+    both = solved.continued(at.states[state], shifts, -1.0 - regime, EXACT, context)
+    known = np.flatnonzero(np.isfinite(both.choices[len(state) :, 0]))
+    then, state, chances = both.take(len(state) + known), state[known], chances[known]
+    rewards = reward(solved.quantities(then, context))
+    values = rewards + discount * expected(solved, later, then)
+    weights = np.bincount(state, chances, count).clip(1e-300)
+    gaps = np.bincount(state, chances * values, count) / weights - expected(solved, later, at)
+    # A fit's residuals change sign along a path, and so are forgotten sooner than the state is.
+    memory = discount * min(solved.slowest, 1.0) ** 2
+    size = max(float(chances @ np.abs(values)) / count, 1e-300)
+    error = float(np.abs(gaps).mean()) / (1 - memory) / size
+    return error if math.isfinite(error) else math.inf
+
+
+def _fitted(
+    solved: SolvedModel, basis: _core.Basis, points: Array, reward: Reward, discount: float
+) -> _core.Approximation:
     model, context = solved.model, new_context()
-    basis, points = _basis_and_points(solved, _region_for(solved, reward))
     points, weights = _over_fleeting_shocks(solved, basis, points)
     at = solved.policy(model.core.for_each_regime(points), EXACT, context)
     # Backward iteration leaves out the corners of its box that have no solution.
@@ -94,7 +152,7 @@ def _in_chart(
     at = solved.policy(model.core.for_each_regime(own), EXACT, context)
     known = np.isfinite(at.choices).all(1).reshape(-1, len(own)).all(0)
     rows = np.tile(known, model.shocks.regimes)
-    at = _core.Decisions(at.states[rows], at.choices[rows], at.expectations[rows])
+    at = at.take(np.flatnonzero(rows))
     rewards = finite_array("the reward", reward(solved.quantities(at, context)))
     states = chart.core(at.states)
 
@@ -167,22 +225,30 @@ def _over_fleeting_shocks(
     return moved.reshape(-1, points.shape[1]), rule.weights
 
 
-def _basis_and_points(solved: SolvedModel, region: Region) -> tuple[_core.Basis, Array]:
-    """What the value is fitted with, and where."""
+def _bases_and_points(solved: SolvedModel, region: Region) -> Iterator[tuple[_core.Basis, Array]]:
+    """What the value may be fitted with, and where; the smallest first."""
     model, own = solved.model, solved.forecast.basis if solved.forecast else None
     if own and region is solved.region and (smooth := own.for_values()):
         basis, knots = smooth
-        return basis, model.rows(basis.columns, knots)
+        yield basis, model.rows(basis.columns, knots)
+        return
     # A value needs a higher degree than its slope, which is what the solution fits.
     dimensions, degree = len(region.columns), own.degree if own and own.degree else 1
     affordable = [d for d in (degree + 1, degree + 2, 4) if math.comb(dimensions + d, d) <= 1000]
     complete = math.comb(dimensions + degree, degree) <= 6000
-    basis = _core.hermite_basis(region.core, max(affordable, default=degree if complete else 1))
-    count = _core.default_points(basis.size) * (3 if model.has_kinks else 1)
-    points = region.sample(model.core.state, count, _core.default_width(dimensions), 0)
-    if region.lower is not None:
-        points[:, region.columns] = points[:, region.columns].clip(region.lower, region.upper)
-    return basis, points
+    degree = max(affordable, default=degree if complete else 1)
+    while True:
+        basis = _core.hermite_basis(region.core, degree)
+        count = _core.default_points(basis.size) * (3 if model.has_kinks else 1)
+        points = region.sample(model.core.state, count, _core.default_width(dimensions), 0)
+        if region.lower is not None:
+            points[:, region.columns] = points[:, region.columns].clip(region.lower, region.upper)
+        yield basis, points
+        higher = [
+            d for d in (degree + 1, degree + 2) if math.comb(dimensions + d, d) <= _MOST_TERMS
+        ]
+        if not dimensions or not higher or (degree := higher[-1]) > _HIGHEST_DEGREE:
+            return
 
 
 def _region_for(solved: SolvedModel, reward: Reward) -> Region:

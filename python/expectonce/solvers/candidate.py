@@ -41,11 +41,16 @@ class Candidate:
     description: str  # of the basis
     degree: int | None
     entry: int  # its number in the log
-    error: float | None = None  # the mean Euler error, once it is measured
+    error: float | None = None  # the worst equation's mean error, once it is measured
     escapes: str = ""  # how simulations fail, if they do so too often
     trimmed: bool = False  # whether it converged only once the tails were left out
     has_lost_points: bool = False  # whether some of its points have no solution
     fitted: PlacedBasis | None = None  # of the fixed point's coefficients
+
+    @property
+    def worst_misfit(self) -> float:
+        point = self.fixed_point
+        return float((point.misfits * point.weights).max(initial=0.0))
 
 
 class Circumstances(NamedTuple):
@@ -184,7 +189,12 @@ def _diagnosis(
 
 
 def as_solution(
-    request: Request, chosen: Candidate, warnings: list[str], seconds: float
+    request: Request,
+    chosen: Candidate,
+    warnings: list[str],
+    seconds: float,
+    policy_error: float | None = None,
+    accuracy: float | None = None,
 ) -> Solution:
     attempts = list(request.log.entries)
     attempts[chosen.entry] = attempts[chosen.entry]._replace(chosen=True)
@@ -199,5 +209,7 @@ def as_solution(
         error=chosen.error,
         warnings=warnings,
         attempts=tuple(attempts),
+        policy_error=policy_error,
+        accuracy=accuracy,
     )
     return Solution(chosen.solved, summary)

@@ -11,13 +11,11 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Array
+from ..approximation.residuals import errors_at
 from ..approximation.solved import EXACT, SolvedModel
 from .candidate import Candidate
 from .request import Request
 
-# Beyond this many coefficients a period is costly, so fewer and shorter paths are simulated. A
-# choice costs as much as so many.
-_LARGE, _PER_CHOICE = 5000, 50
 _PATHS, _PATHS_IF_LARGE = 256, 64
 _LONGEST_BURN_IN, _LONGEST_BURN_IN_IF_LARGE = 1000, 200
 # Paths that begin in the ergodic set need only lose the region's extra thickness.
@@ -41,7 +39,7 @@ _MARGIN = 0.6
 def simulate(request: Request, candidate: Candidate, *, settled: bool) -> _core.Decisions:
     """States of the ergodic set. ``settled`` says that the region is already close to it."""
     solved = candidate.solved
-    large = solved.size + _PER_CHOICE * len(solved.model.reference) > _LARGE
+    large = solved.is_large
     if settled:
         burn_in, kept, spacing = _SETTLED_BURN_IN, _SETTLED_KEPT, _SETTLED_SPACING
     else:
@@ -103,7 +101,7 @@ def measure_at(
     evaluations: int | None = None,
     rule: _core.Quadrature | None = None,
 ) -> Candidate:
-    """With its mean Euler error, estimated at some of the states that it visited."""
+    """With its worst equation's mean error, at some of the states that it visited."""
     solved, context = candidate.solved, request.context
     rule = rule or solved.quadrature(quick=True)
     nodes = len(rule.weights) * solved.model.shocks.regimes
@@ -114,16 +112,16 @@ def measure_at(
     rows = np.argsort(-np.where(np.isnan(distances), np.inf, distances))[ranks]
 
     tolerance = max(min(_SHARE_OF_ACCURACY * request.options.accuracy, _LOOSEST_TOLERANCE), EXACT)
-    some = _core.Decisions(visited.states[rows], visited.choices[rows], visited.expectations[rows])
-    errors = solved.errors(solved.policy.refine(some, tolerance, context), context, rule, tolerance)
-    forward = solved.layout.intertemporal
-    mean = float(shares @ np.minimum(errors[:, forward], 1.0).mean(1)) if forward else 0.0
+    some = solved.policy.refine(visited.take(rows), tolerance, context)
+    errors, _, forward = errors_at(solved, some, context, rule, tolerance)
+    # Easy equations must not dilute a hard one.
+    mean = float((shares @ np.minimum(errors[:, forward], 1.0)).max(initial=0.0))
     unsolved = float(np.isnan(visited.choices[:, 0]).mean())
     error = max(mean, unsolved)
     note = f"{100 * unsolved:.2g}% of its simulated states have no solution" if unsolved else ""
     request.log.amend(candidate.entry, error=error)
     request.log.remark(candidate.entry, note)
-    return replace(candidate, error=error, escapes=note)
+    return request.keep(replace(candidate, error=error, escapes=note or candidate.escapes))
 
 
 @lru_cache

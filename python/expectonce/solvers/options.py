@@ -60,6 +60,7 @@ class Options:
     seed: int = 0
     threads: int | None = None
     progress: Any = None
+    time_limit: float | None = None
     enough: float | None = None  # an error to be content with, once a larger basis gains little
 
     def __post_init__(self) -> None:
@@ -74,8 +75,9 @@ class Options:
         for name, most in (("degree", 60), ("max_iterations", 2**31 - 2), ("threads", 2**16)):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), most=most))
-        if self.tol is not None:
-            positive_number("tol", self.tol)
+        for name in ("tol", "time_limit"):
+            if getattr(self, name) is not None:
+                positive_number(name, getattr(self, name))
         if self.damping is not None:
             positive_number("damping", self.damping, most=1)
         for name, kind, example in (

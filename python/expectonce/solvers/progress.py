@@ -1,12 +1,17 @@
-"""Showing that a long solve is alive."""
+"""Showing that a long solve is alive, and ending it when its time is up."""
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from typing import Any
 
 _PATIENCE = 2.0  # seconds before a solve counts as long
+
+
+class OutOfTime(Exception):
+    """No strategy catches it."""
 
 
 class Progress:
@@ -16,9 +21,11 @@ class Progress:
         self._setting, self._name = setting, name
         self._due = time.monotonic() + (_PATIENCE if setting is None else 0.0)
         self._bar: Any = None
-        self.stage = ""
+        self.stage, self.deadline = "", math.inf
 
     def __call__(self, iteration: int, distance: float) -> None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
         if callable(self._setting):
             self._setting(iteration, distance)
         elif self._setting is not False and time.monotonic() >= self._due:

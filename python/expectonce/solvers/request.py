@@ -4,51 +4,35 @@ from __future__ import annotations
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import _core
 from .._checks import Array
 from .._errors import ConvergenceError, ModelError, attach_attempts
-from .._machine import new_context
 from .._report import Entry
 from ..approximation.solved import SolvedModel
-from ..compiler.calibrated import declared_bounds
+from ..compiler.calibrated import Shocks, declared_bounds, model_shocks
 from ..compiler.compiled import Compiled, compile_model
 from ..model import access
 from ..model.model import Model
 from ..results.solution import solved_model
+from .budget import Budget, Kept
 from .options import Options
-from .progress import Progress
+from .progress import OutOfTime, Progress
 
-# A search gives up once failed attempts have cost so many of its first iterations, and at least
-# this much work, which takes a few seconds.
-_FAILED_ITERATIONS, _LEAST_PATIENCE = 300, 8e8
+if TYPE_CHECKING:
+    from .candidate import Candidate
 
 
 class Log:
-    """An entry for each attempt. It is the only thing that a search changes."""
+    """An entry for each attempt. It and the budget are all that a search changes."""
 
     def __init__(self) -> None:
         self.entries: list[Entry] = []
-        self._wasted = self._patience = self._per_point = self._solves = 0.0
         self.start_clock()
-
-    def count_work(self, per_point: float, points: int, iterations: int) -> None:
-        """Unlike the time, the work is the same in every run."""
-        usual = _FAILED_ITERATIONS * per_point * points
-        self._patience = self._patience or max(_LEAST_PATIENCE, usual)
-        self._per_point, self._solves = per_point, points * iterations
-
-    def count_as_failed(self, more_points: int = 0) -> None:
-        """The work that was counted last."""
-        self._wasted += self._per_point * (self._solves + more_points)
-
-    @property
-    def has_failed_long(self) -> bool:
-        return self._wasted > self._patience
 
     def start_clock(self) -> None:
         self._since = time.perf_counter()
@@ -78,9 +62,23 @@ class Request:
     model: Model
     compiled: Compiled
     options: Options
-    context: _core.Context
     progress: Progress
     log: Log
+    budget: Budget
+    finish: Callable[[Candidate], Candidate] | None = None  # for one that is in other states
+
+    @property
+    def context(self) -> _core.Context:
+        return self.budget.context
+
+    def keep(self, candidate: Candidate) -> Candidate:
+        """In case the search is cut short."""
+        self.budget.keep(Kept(candidate, self.finish), self._shocks)
+        return candidate
+
+    @cached_property
+    def _shocks(self) -> Shocks:
+        return model_shocks(self.model)
 
     @property
     def initial(self) -> SolvedModel | None:
@@ -113,9 +111,29 @@ def working_on(model: Model, options: Options) -> Iterator[Request]:
         )
     progress, log = Progress(options.progress, model.name), Log()
     with contextlib.closing(progress):
-        context = new_context(options.threads, progress)
+        budget = Budget(options, progress)
         try:
-            yield Request(model, compile_model(model), options, context, progress, log)
+            try:
+                yield Request(model, compile_model(model), options, progress, log, budget)
+            except (OutOfTime, _core.OutOfWork) as stop:
+                raise _cut_short(stop, options, log) from None
         except ConvergenceError as error:
             attach_attempts(error, log.entries)
             raise
+
+
+def _cut_short(stop: Exception, options: Options, log: Log) -> ConvergenceError:
+    if isinstance(stop, OutOfTime):
+        return ConvergenceError(
+            f"no solution was found within time_limit={options.time_limit:g} seconds. Raise it, or "
+            "ask for a lower degree; report() lists what was tried.",
+            "time_limit",
+        )
+    notes = [entry.note for entry in log.entries if entry.note]
+    seen = f" The last trouble: {notes[-1]}." if notes else ""
+    return ConvergenceError(
+        f"the search gave up after {len(log.entries)} attempts, since much work had brought it no "
+        f"nearer to a solution.{seen} Try smaller or less persistent shocks, and then initial= "
+        "from that solution; or give max_iterations= to lift this limit.",
+        "diverged",
+    )

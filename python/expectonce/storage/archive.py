@@ -7,6 +7,7 @@ import io
 import json
 import math
 import os
+import shutil
 import uuid
 import zipfile
 import zlib
@@ -31,10 +32,13 @@ class FileError(Error):
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of ``path`` only once it is whole and on disk."""
+    """A file that takes the place of ``path`` only once it is whole and on disk, with its
+    permissions."""
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
+            with contextlib.suppress(OSError):  # There may be none, or the disk may have no modes.
+                shutil.copymode(path, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -85,6 +85,7 @@ _SUMMARY = _Keys(
     error="error",
     warnings="warnings",
 )
+_JUDGED = _Keys(policy_error="policy_error", accuracy="accuracy")
 _ENTRY = _Keys(
     reason="reason",
     domain="domain",
@@ -159,6 +160,7 @@ def read_equilibrium(content: Content) -> tuple[Population, SolvedModel, Summary
 
 def solution_content(solved: SolvedModel, summary: Summary) -> Content:
     content: Content = {"summary": _SUMMARY.write(summary), "solved": _solved_content(solved)}
+    content["judged"] = _JUDGED.write(summary)
     if summary.attempts:
         content["attempts"] = [_ENTRY.write(entry) for entry in summary.attempts]
     return content
@@ -167,7 +169,9 @@ def solution_content(solved: SolvedModel, summary: Summary) -> Content:
 def read_solution(content: Content) -> tuple[SolvedModel, Summary]:
     attempts = tuple(Entry(**_ENTRY.read(entry)) for entry in content.get("attempts", ()))
     return _read_solved(content["solved"]), Summary(
-        **_SUMMARY.read(content["summary"]), attempts=attempts
+        **_SUMMARY.read(content["summary"]),
+        **(_JUDGED.read(content["judged"]) if "judged" in content else {}),
+        attempts=attempts,
     )
 
 

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import functools
-import hashlib
 import os
 import pickle
 from collections.abc import Mapping
 from pathlib import Path
-from types import CodeType
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..model import access
-from ..model.expression import Expression
+from .._errors import warn
 from ..model.model import Model
 from ..storage.archive import FileError, replacing
+from .fingerprint import Fingerprint
+from .former_names import former_names
 
 _FORMAT = 1
+_PREFIX = "study-"  # Version 0.1.0 wrote names without one.
 
 
 class Checkpoint:
@@ -31,24 +28,47 @@ class Checkpoint:
         self.folder = Path(folder).absolute()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            with replacing(self.folder / "README.txt") as file:
-                file.write(b"Finished points of an expectonce sweep. Delete them to start again.\n")
+            if not (note := self.folder / "README.txt").exists():
+                with replacing(note) as file:
+                    file.write(
+                        b"Finished points of an expectonce sweep. Delete them to start again.\n"
+                    )
         except OSError as error:
             raise FileError(
                 f'cannot use "{folder}" for checkpoints: {error.strerror}. Give a folder that can '
                 "be written to."
             ) from error
-        settings = {
-            name: v for name, v in options.items() if name not in ("threads", "progress", "initial")
-        }
-        self._study = repr((_describe_model(model), _describe(measure), sorted(settings.items())))
+        settings = {name: v for name, v in options.items() if name not in ("threads", "progress")}
+        self._study = Fingerprint(model, measure, sorted(settings.items()))
+        is_old = any(not path.name.startswith(_PREFIX) for path in self.folder.glob("*.point"))
+        self._former = former_names(model, measure, options) if is_old else None
 
     def point(self, parameters: Mapping[str, Any]) -> PointFile:
-        text = self._study + repr(
-            sorted((str(name), _describe(v)) for name, v in parameters.items())
-        )
-        name = f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.point"
+        own = Fingerprint(sorted((str(name), value) for name, value in parameters.items()))
+        name = f"{_PREFIX}{self._study.digest[:24]}-{own.digest[:24]}.point"
         return PointFile(str(self.folder), name)
+
+    def finished(
+        self, points: list[tuple[dict[str, Any], Any]], *, adopt: bool
+    ) -> dict[int, tuple[Any, ...]]:
+        """By number. Those that may be another study's are left out, unless the user vouches."""
+        results, passed_over, doubts = {}, 0, self._study.doubts
+        for number, (parameters, file) in enumerate(points):
+            found, is_sure = file.read(), not doubts
+            if found is None and self._former:
+                found, is_sure = PointFile(file.folder, self._former(parameters)).read(), False
+            if found and (is_sure or adopt):
+                results[number] = found
+                file.write(found, replace=False)
+            elif found:
+                passed_over += 1
+        if passed_over:
+            why = doubts[0] if doubts else "version 0.1.0 wrote them, and did not see every change"
+            warn(
+                f'{passed_over} finished points in "{self.folder}" are computed again, since they '
+                f"may be those of another study: {why}. If nothing has changed, pass adopt=True."
+            )
+        return results
 
 
 class PointFile(NamedTuple):
@@ -57,10 +77,10 @@ class PointFile(NamedTuple):
     folder: str
     name: str
 
-    def write(self, result: tuple[Any, ...]) -> None:
+    def write(self, result: tuple[Any, ...], *, replace: bool) -> None:
         """Does nothing on a machine that cannot see the folder."""
         path = Path(self.folder, self.name)
-        if path.is_absolute() and os.path.isdir(self.folder) and not path.exists():
+        if path.is_absolute() and os.path.isdir(self.folder) and (replace or not path.exists()):
             try:
                 with replacing(path) as file:
                     pickle.dump((_FORMAT, *result), file, protocol=4)
@@ -77,70 +97,3 @@ class PointFile(NamedTuple):
         except Exception:
             return None
         return tuple(result) if version == _FORMAT else None
-
-
-def _describe_model(model: Model) -> Any:
-    """The same in every process, and unaffected by expressions that the model does not use."""
-    declared = access.declarations(model)
-    graph = declared.graph
-
-    def digest(value: Any) -> Any:
-        if not isinstance(value, Expression | list):
-            return _describe(value)
-        roots = value if isinstance(value, list) else access.nodes(value)
-        nodes = graph.reachable(roots)
-        number = {node: i for i, node in enumerate(nodes)}
-        listed = [
-            (graph.nodes[i].op, [number[a] for a in graph.nodes[i].args], graph.nodes[i].data)
-            for i in nodes
-        ]
-        return listed, [number[root] for root in roots]
-
-    return (
-        digest(
-            [node for condition in declared.conditions for node in condition.nodes]
-            + list(declared.objective or ())
-        ),
-        [
-            (name, digest(value))
-            for name, value in (access.parameter_definitions(model) | declared.definitions).items()
-        ],
-        [(v.name, v.kind, v.positive) for v in declared.variables.values()],
-        [
-            [digest(v) for v in access.process_arguments(group.process).values()]
-            for group in declared.exogenous
-        ],
-    )
-
-
-def _describe(value: Any, depth: int = 3) -> Any:
-    """A function by its code and the plain values that it reads; mutable state is left out."""
-    if isinstance(value, np.ndarray | np.generic):
-        return _describe(value.tolist(), depth)
-    if isinstance(value, int | float):
-        return float(value) if abs(value) < 2**53 else value
-    if value is None or isinstance(value, str | bytes):
-        return value
-    if isinstance(value, list | tuple):
-        return [_describe(item, depth) for item in value]
-    if isinstance(value, CodeType):
-        return value.co_code, value.co_names, _describe(value.co_consts, depth)
-    if isinstance(value, functools.partial):
-        return _describe(
-            (
-                value.func,
-                *map(_constant, value.args),
-                *((k, _constant(v)) for k, v in value.keywords.items()),
-            ),
-            depth,
-        )
-    code = getattr(value, "__code__", None)
-    if code is None or depth == 0:
-        return getattr(value, "__qualname__", type(value).__qualname__)
-    read = [cell.cell_contents for cell in value.__closure__ or ()] + list(value.__defaults__ or ())
-    read += [value.__globals__.get(name) for name in code.co_names]
-    return _describe(code), _describe([_constant(item) for item in read], depth - 1)
-
-
-def _constant(value: Any) -> Any:
-    return None if isinstance(value, list | bool) else value

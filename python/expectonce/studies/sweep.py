@@ -17,7 +17,7 @@ import numpy as np
 
 from .._errors import AccuracyWarning, Error, ModelError, unknown, warn
 from .._machine import default_threads, limited_threads
-from .._solve import solve_quietly
+from .._solve import solve, solve_quietly
 from ..compiler.compiled import compile_model
 from ..model.model import Model
 from ..results.solution import Solution, summary_of
@@ -49,6 +49,7 @@ def sweep(
     executor: Any = None,
     *,
     checkpoint: str | os.PathLike[str] | None = None,
+    adopt: bool = False,
     **options: Any,
 ) -> list[Record]:
     """Solve ``model`` at each set of parameters, and apply ``measure`` to each solution.
@@ -63,16 +64,34 @@ def sweep(
             local cores. Each solve uses one thread unless ``threads`` says otherwise.
         checkpoint: A folder in which each finished point is kept. The same call then resumes.
             It holds pickles, so use only a folder that you trust.
+        adopt: Also take finished points that cannot be shown to be this study's: those that
+            version 0.1.0 wrote, and those of a measure whose source or inputs cannot be seen.
         **options: For `solve`.
     """
-    for name in options:
-        if name not in inspect.signature(Options).parameters:
-            raise unknown("option", name, inspect.signature(Options).parameters)
-    settings = Options(**{"threads": 1, "progress": False, **options})
+    records = sweep_quietly(model, parameter_sets, measure, executor, options, checkpoint, adopt)
+    if doubtful := [record for record in records if record.warning]:
+        warn(
+            f"{len(doubtful)} of {len(records)} points have a .warning, such as "
+            f"{doubtful[0].parameters}: {doubtful[0].warning}",
+            AccuracyWarning,
+        )
+    return records
+
+
+def sweep_quietly(
+    model: Model,
+    parameter_sets: Iterable[Mapping[str, Any]],
+    measure: Callable[[Solution], Any],
+    executor: Any,
+    options: Mapping[str, Any],
+    checkpoint: str | os.PathLike[str] | None = None,
+    adopt: bool = False,
+) -> list[Record]:
+    settings = options_of({"threads": 1, "progress": False, **options})
     sets = _checked(model, parameter_sets, measure)
     folder = None if checkpoint is None else Checkpoint(checkpoint, model, measure, options)
     points: list[Point] = [(each, folder.point(each) if folder else None) for each in sets]
-    results = {i: found for i, (_, file) in enumerate(points) if file and (found := file.read())}
+    results = folder.finished(points, adopt=adopt) if folder else {}
     order = [i for i in _neighbourly_order(model, sets) if i not in results]
     length = int(np.clip(len(sets) // 8, 1, _RUN))
     runs = [order[start : start + length] for start in range(0, len(order), length)]
@@ -96,14 +115,15 @@ def sweep(
             executor, partial(_solve_run, model, measure, settings, stop), points, runs
         )
 
-    records = [Record(each, *results[i]) for i, each in enumerate(sets)]
-    if doubtful := [record for record in records if record.warning]:
-        warn(
-            f"{len(doubtful)} of {len(records)} points have a .warning, such as "
-            f"{doubtful[0].parameters}: {doubtful[0].warning}",
-            AccuracyWarning,
-        )
-    return records
+    return [Record(each, *results[i]) for i, each in enumerate(sets)]
+
+
+def options_of(given: Mapping[str, Any]) -> Options:
+    known = [name for name in inspect.signature(solve).parameters if name != "model"]
+    for name in given:
+        if name not in known:
+            raise unknown("option", name, known)
+    return Options(**given)
 
 
 def _checked(model: Model, parameter_sets: Any, measure: Any) -> list[dict[str, Any]]:
@@ -176,7 +196,7 @@ def _gather(
                         submit([index])
                     continue
                 for index in run:
-                    _keep(points[index][1], results[index])
+                    _keep(points[index][1], results[index], replace=False)
     finally:
         for future in pending:
             future.cancel()
@@ -211,7 +231,7 @@ def _solve_run(
                 )
             except Exception as error:
                 results.append((None, _portable(error), None))
-            _keep(file, results[-1])
+            _keep(file, results[-1], replace=True)
     return results
 
 
@@ -225,10 +245,10 @@ def _solve_near(model: Model, options: Options) -> Solution:
         return solve_quietly(model, replace(options, initial=None))
 
 
-def _keep(file: PointFile | None, result: PointResult) -> None:
+def _keep(file: PointFile | None, result: PointResult, *, replace: bool) -> None:
     """A failure of the model is final; one of the measure or the machine is worth another try."""
     if file and (result[1] is None or isinstance(result[1], Error)):
-        file.write(result)
+        file.write(result, replace=replace)
 
 
 def _portable(error: Exception) -> Exception:

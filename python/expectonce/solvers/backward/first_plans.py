@@ -13,7 +13,7 @@ from ...approximation.knots import Knots, coarse_axis
 from ...approximation.mesh import Mesh, is_closed
 from ...approximation.sparse_grids import SparseMesh
 from ...compiler.forms import NotApplicable, rule_states, state_form
-from ..local.steady_state import at_guess
+from ..local.guesses import at_guess
 from ..starts import FromLastPeriod, HoldingStocks, Start
 from .setting import Setting
 from .stage import ROUGH, Plan

@@ -32,11 +32,9 @@ _PRECONDITIONED = _Limits(80, 12, _core.default_misfit_share)
 # Without the preconditioner a step understates the distance left, so it must be far smaller.
 _BARE = _Limits(1000, 30, _core.default_misfit_share / 30)
 _NEWTON = _Limits(12, 2, _core.default_misfit_share / 3)
-_WORK_PER_NEWTON_STEP = 5  # of Anderson's
 _ITERATIONS_BY_OWN_ACCELERATION = 100_000  # the user's choice may be a plain, slow iteration
 _ROUNDING = 1e-14  # a regression's tolerance; its misfit stops it first, unless it is exact
 _MOST_FOR_FINE_NODES = 1e7  # of the points times the coefficients, at each node
-_WORK_PER_CHOICE = 300  # coefficients that cost as much at a point
 _SHARE_TO_LOSE = 0.05  # of the points, which may have no solution
 
 # A fit is trusted a little beyond its farthest point: by this factor and these deviations.
@@ -99,12 +97,6 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         context=request.context,
     )
 
-    coefficients = fixed_point.coefficients.size + _WORK_PER_CHOICE * len(model.reference)
-    steps = len(fixed_point.history) * (_WORK_PER_NEWTON_STEP if plan.by_newton else 1)
-    request.log.count_work(coefficients, len(placement.rows), steps)
-    if fixed_point.outcome != _core.Outcome.CONVERGED:
-        request.log.count_as_failed()
-
     degree = plan.basis.degree
     if degree and domain.columns and not rough and fixed_point.outcome == _core.Outcome.CONVERGED:
         # The error grows like the distance to the power degree + 1.
@@ -124,7 +116,7 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
     candidate = conclude(request, given, fixed_point, subject=subject, degree=degree)
     if lost := float(np.isnan(fixed_point.at_points.choices[:, 0]).mean()):
         request.log.remark(candidate.entry, f"{100 * lost:.2g}% of its points have no solution")
-    return replace(candidate, fitted=fitted_basis, has_lost_points=lost > 0)
+    return request.keep(replace(candidate, fitted=fitted_basis, has_lost_points=lost > 0))
 
 
 def _is_rough(plan: Plan) -> bool:

@@ -55,7 +55,7 @@ def solve_automatically(
             failures.append(failure)
         if found and (plan.basis.is_fixed or _error(found[-1]) <= request.options.accuracy):
             break
-        if _is_troubled(first) and (found or (failures and request.log.has_failed_long)):
+        if _is_troubled(first) and (found or (failures and request.budget.is_discouraged)):
             break
     if not found:
         raise failures[0]
@@ -74,8 +74,9 @@ def _in_other_states(request: Request, own: Plan) -> Candidate | None:
         return None
     start = FromFirstOrder(other.first_order, second_order=other.domain.second_order)
     plan = _first_plan(request, other.domain, start, other.first_order)
-    found = _search(request, converge(request, plan.by_newton_steps(Reason.OTHER_STATES)))
-    return in_own_states(request, other, found, own.domain, own.first_order)
+    finish = partial(in_own_states, request, other, own.domain, own.first_order)
+    request = replace(request, finish=finish)
+    return finish(_search(request, converge(request, plan.by_newton_steps(Reason.OTHER_STATES))))
 
 
 def _first_plan(
@@ -104,7 +105,7 @@ def _given_degree(request: Request, first: Attempt) -> Attempt:
     plan, done = first.plan, by_any_means(request, first)
     if refinement.misfit(done) > refinement.CURVED_MISFIT and plan.basis.degree != 1:
         done = _or_in_logs(request, done, refinement.in_logs(done))
-    suspect = refinement.misfit(done) > _SUSPECT_MISFIT or plan.domain.grid or plan.options.tol
+    suspect = done.candidate.worst_misfit > _SUSPECT_MISFIT or plan.domain.grid or plan.options.tol
     return measured(request, done) if suspect or _is_troubled(done) else done
 
 

@@ -84,9 +84,9 @@ def _near_rest(request: Request, restatement: Restatement) -> Restated | None:
 def in_own_states(
     request: Request,
     restated: Restated,
-    candidate: Candidate,
     domain: Domain,
     first_order: _core.FirstOrder,
+    candidate: Candidate,
 ) -> Candidate:
     """The candidate's forecast, in the model as it was written, which has this local solution."""
     other, count, context = candidate.solved, domain.model.program.endogenous, request.context

@@ -23,7 +23,6 @@ _TOLERANCE = 1e-8
 class Escapes(NamedTuple):
     chance: float  # in a period
     what: str  # happens then, for a message
-    seen: int
 
 
 def simulate_with_restarts(
@@ -55,8 +54,8 @@ def simulate_with_restarts(
     visited = _core.Decisions(*map(np.vstack, zip(*samples[stretch // 2 :], strict=True)))
     chance = len(escaped) / (_PATHS * max(stretch * length, 1))
     if runaway := _far_from_rest(solved, visited.states):
-        return visited, Escapes(1.0, f'"{runaway}" is far from its steady state', len(escaped))
-    return visited, Escapes(chance, _what_happens(solved, np.array(escaped), reach), len(escaped))
+        return visited, Escapes(1.0, f'"{runaway}" is far from its steady state')
+    return visited, Escapes(chance, _what_happens(solved, np.array(escaped), reach))
 
 
 def _far_from_rest(solved: SolvedModel, visited: Array) -> str:

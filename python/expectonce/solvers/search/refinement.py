@@ -18,10 +18,12 @@ from .plan import Attempt, Plan, successes
 _CLEAR_GAIN = 0.8
 _SMOOTH_GAIN = 0.05  # the most that two more degrees leave where no kink is met
 _MOST_SETBACKS = 2  # one alone is often an odd degree on an even function
+_NOISY_SETBACK = 0.5  # of one, where the error is mostly that of a few far states
 _FAILURE_AT_A_KINK = 0.5  # of a setback: there a low degree can fail where a higher one succeeds
 # A smooth integrand's misfit is under this at degree 2, and falls by this factor with each degree.
 # One that stays above is too curved for a polynomial.
 CURVED_MISFIT, _FALL_PER_DEGREE = 3e-3, 0.25
+_LATEST_LOGS_BY_NEWTON = 4  # a degree
 _GAIN_FROM_LOGS = 0.5  # of the misfit, to be worth giving up precomputation
 # A misfit this many times the accuracy is plainly not enough, and so not worth measuring.
 _HOPELESS = 30
@@ -69,7 +71,10 @@ def take_logs(attempts: Sequence[Attempt]) -> Plan | None:
     """The last plan in logarithms, the first time that a degree shows the need."""
     last = attempts[-1]
     curved = [attempt for attempt in successes(attempts) if _is_too_curved(attempt)]
-    return in_logs(last) if curved == [last] and not last.plan.domain.model.has_kinks else None
+    # Newton's attempts are poor in the tails, where logarithms do not help, and they cost much.
+    is_late = last.plan.by_newton and (last.plan.basis.degree or 0) > _LATEST_LOGS_BY_NEWTON
+    may_gain = not (last.plan.domain.model.has_kinks or is_late)
+    return in_logs(last) if curved == [last] and may_gain else None
 
 
 def in_logs(attempt: Attempt) -> Plan | None:
@@ -152,6 +157,8 @@ def _setbacks(attempts: Sequence[Attempt]) -> float:
         if not attempt.converged:
             count += _FAILURE_AT_A_KINK if attempt.plan.domain.model.has_kinks else 1
         elif (error := attempt.candidate.error) is not None:
-            count = 0 if error < _CLEAR_GAIN * least else count + 1
+            is_noisy = attempt.plan.by_newton and not attempt.candidate.escapes
+            step = _NOISY_SETBACK if is_noisy else 1
+            count = 0 if error < _CLEAR_GAIN * least else count + step
             least = min(least, error)
     return count

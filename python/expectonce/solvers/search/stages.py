@@ -30,7 +30,6 @@ from .recovery import (
 # With normal shocks few models have a solution in every state. So many periods may have none.
 _RARE_ESCAPES = 3e-5
 _MISLEADING_ESCAPES = 4e-4  # beyond which a simulation does not show where the economy is
-_POINTS_PER_ESCAPE = 2000  # that could be solved in the time that the search for a root takes
 
 _TINY_SHARES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 _PERHAPS_PERCENT = 0.1
@@ -43,7 +42,7 @@ CURE = (
 
 def while_hopeful(request: Request, strategy: Strategy) -> Strategy:
     """The strategy, until failures have cost so much that the user is better served by an error."""
-    return lambda attempts: None if request.log.has_failed_long else strategy(attempts)
+    return lambda attempts: None if request.budget.is_discouraged else strategy(attempts)
 
 
 def converge(request: Request, plan: Plan) -> Attempt:
@@ -80,18 +79,17 @@ def _followed(request: Request, first: Attempt) -> Attempt:
 
 def _with_escapes(request: Request, done: Attempt) -> Attempt:
     """Measured, with their chance added to its error."""
-    visited, (chance, what, count) = simulate_with_restarts(request, done.candidate)
-    measured = measure_at(request, done.candidate, visited) if len(visited.states) else None
+    visited, (chance, what) = simulate_with_restarts(request, done.candidate)
+    is_rare = chance <= max(_RARE_ESCAPES, request.options.accuracy)
+    own = replace(done.candidate, escapes="" if is_rare else what)
+    measured = measure_at(request, own, visited) if len(visited.states) else None
     error = min(1.0, chance + (measured.error or 0.0)) if measured else 1.0
     note = what if chance else ""
     if 0 < chance < 1:
         note += f" in about one period in {float(f'{1 / chance:.1g}'):,.0f}"
     request.log.amend(done.candidate.entry, error=error)
     request.log.remark(done.candidate.entry, note)
-    is_rare = chance <= max(_RARE_ESCAPES, request.options.accuracy)
-    if not is_rare:
-        request.log.count_as_failed(_POINTS_PER_ESCAPE * count)
-    candidate = replace(done.candidate, error=error, escapes="" if is_rare else note)
+    candidate = request.keep(replace(own, error=error, escapes="" if is_rare else note))
     return Attempt(done.plan, candidate, visited if chance < _MISLEADING_ESCAPES else None)
 
 

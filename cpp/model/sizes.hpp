@@ -1,0 +1,30 @@
+// How large each choice is at a model's point of reference.
+#pragma once
+
+#include "calibrated_model.hpp"
+
+namespace expectonce {
+
+inline constexpr double kNegligible = 1e-9;
+
+// A level near zero is mostly rounding, and its size is then one. But the size is its own where an
+// equation ties it to choices that have one, as it does a tiny marginal utility.
+class Sizes {
+ public:
+  // The model needs only its point of reference and its slopes.
+  explicit Sizes(const CalibratedModel& model);
+
+  // The most that an input adds to each equation by a move of its own size.
+  Vector reach() const;
+
+  Vector choice;
+
+ private:
+  bool settle_one();
+  bool may_be_tied(Index j, double level) const;
+
+  const CalibratedModel& model_;
+  Indices doubtful_;
+};
+
+}  // namespace expectonce

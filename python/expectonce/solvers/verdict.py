@@ -1,0 +1,95 @@
+"""Whether a candidate's answer is settled, which a small Euler error does not prove."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._errors import ConvergenceError, listing
+from ..approximation.far_future import growth
+from ..approximation.policy_error import policy_error
+from ..approximation.sensitivity import Outlook, Sensitivity, outlook
+from .candidate import Candidate
+from .request import Request
+
+UNSETTLED = 0.01
+# A bound on the choices' error that is worth the cost of an estimate. It leaves a margin for the
+# quantities that are derived from them, and a larger one if far states may matter. The bound is
+# looser in a large model, and a mesh's search has compared its answers.
+_SUSPECT, _SUSPECT_IF_TILTED, _SUSPECT_IF_LARGE, _SUSPECT_IF_COMPARED = 3e-3, 1e-4, 1.5e-2, 5e-2
+
+
+class Verdict(NamedTuple):
+    error: float  # relative, in the worst variable; perhaps only a bound
+    unsettled: float = 0.0  # the same as a mean, if it is too large
+    names: str = ""  # of the variables that are unsettled
+    warnings: tuple[str, ...] = ()  # about anything else
+
+
+def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verdict:
+    """Raises ConvergenceError at a fixed point that backward iteration would never reach."""
+    solved, seed = candidate.solved, request.options.seed
+    slopes = Sensitivity(solved, request.context)
+    if (view := outlook(slopes, seed)) is None:
+        return Verdict(0.0)
+    warnings: tuple[str, ...] = ()
+    # Backward iteration finds its own roots, but only within its box.
+    is_boxed = solved.forecast is not None and solved.forecast.basis.degree is None
+    has_tails = solved.model.shocks.rho.any() or solved.model.program.laws
+    if view.may_diverge and (not is_boxed or (has_tails and not solved.model.has_kinks)):
+        warnings = _require_convergent(request, candidate, slopes, view)
+    gaps = _forecast_errors(candidate, view.sizes)
+    bound = math.sqrt((gaps**2 @ view.gains**2).max())
+    suspect = _SUSPECT_IF_LARGE if solved.is_large else _SUSPECT
+    suspect = suspect if view.tilted is None else _SUSPECT_IF_TILTED
+    if bound < (_SUSPECT_IF_COMPARED if has_compared else suspect):
+        return Verdict(bound, warnings=warnings)
+    found = policy_error(slopes, view, seed)
+    columns = {
+        label: column
+        for field in solved.layout.quantities
+        for column, label in enumerate(field.labels, field.start)
+        if field.role != "state"
+    }
+    errors = {label: float(found.usual[column]) for label, column in columns.items()}
+    names = sorted((n for n in errors if errors[n] > UNSETTLED), key=lambda n: -errors[n])
+    worst = max(errors.values(), default=0.0)
+    return Verdict(worst, worst if names else 0.0, listing(names, 4), warnings)
+
+
+def _forecast_errors(candidate: Candidate, sizes: Array) -> Array:
+    """About how far one period's forecast is from each true expectation."""
+    point = candidate.fixed_point
+    measured: Array = (candidate.error or 0.0) * sizes
+    if not point.misfits.size:
+        return measured
+    misfits: Array = point.misfits.reshape(-1, len(sizes)).max(0)
+    if point.forecast.logarithmic:
+        misfits = misfits * np.where(point.forecast.signs != 0, sizes, 1.0)
+    # The regression's points may not be where the economy is.
+    return misfits if (candidate.error or 0) <= candidate.worst_misfit else misfits + measured
+
+
+def _require_convergent(
+    request: Request, candidate: Candidate, slopes: Sensitivity, view: Outlook
+) -> tuple[str, ...]:
+    found = growth(slopes, view, request.options.seed)
+    if found.converges:
+        return ()
+    cure = "Lower the discount factor, the risk aversion, or the shocks' size or persistence."
+    if not found.diverges:
+        return (
+            "a present value may be infinite: with risk, a distant period's share in it changes by "
+            f"{found.rate:+.2%} a period, give or take {found.doubt:.2%}, and it must fall. {cure}",
+        )
+    request.log.remark(candidate.entry, "refused, as a present value diverges")
+    raise ConvergenceError(
+        "the equations have a solution, but backward iteration moves away from it, by a factor of "
+        f"about {math.exp(found.rate):.3g} each period. With risk, a present value in it is "
+        f"infinite, or it is one solution of many. {cure}",
+        "diverged",
+        candidate.fixed_point.history,
+    )
