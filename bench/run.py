@@ -8,6 +8,7 @@ import against_numpy
 import against_peers
 import gallery
 import medium_scale
+import policy_errors
 import scale
 
 
@@ -23,6 +24,7 @@ SECTIONS = {
     "linked": medium_scale.linked,
     "gallery": gallery.run,
     "constraint": gallery.against_dolo,
+    "answers": policy_errors.run,
     "engine": against_numpy.engine,
     "published": against_numpy.published,
     "limits": against_numpy.limits,

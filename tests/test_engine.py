@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from referee import economies
 from referee.euler import euler_errors
-from small_models import ALPHA, BETA, brock_mirman, forward, normal_mean, saving
+from small_models import ALPHA, BETA, brock_mirman, burnside, forward, normal_mean, saving
 
 TARGETS = [
     ("growth", "Growth", (), {"gamma": 1 / 3}, {"degree": 5}, -11),
@@ -90,16 +90,9 @@ def test_a_model_with_no_shock_follows_its_transition_path():
 
 
 def test_an_asset_price_matches_burnsides_series():
-    beta, theta, mean, rho, sigma = 0.95, -1.5, 0.0179, -0.139, 0.0348
-    m = eo.Model()
-    x, ratio = m.exogenous("x", eo.AR1(rho, sigma, mean=mean)), m.control("ratio", 10.0)
-    m.equation(ratio == beta * eo.E((eo.exp(theta * x) * (1 + ratio)).next))
-    i = np.arange(1, 1500)
-    b = theta * rho * (1 - rho**i) / (1 - rho)
-    spread = i - 2 * rho * (1 - rho**i) / (1 - rho) + rho**2 * (1 - rho ** (2 * i)) / (1 - rho**2)
-    a = theta * mean * i + (theta * sigma / (1 - rho)) ** 2 / 2 * spread
-    price = eo.solve(m, accuracy=1e-11).policy(x=0.06)["ratio"]
-    assert price == pytest.approx((beta**i * np.exp(a + b * (0.06 - mean))).sum(), rel=1e-9)
+    model, series = burnside(-0.139, 0.0348)
+    price = eo.solve(model, accuracy=1e-11).policy(x=0.06)["ratio"]
+    assert price == pytest.approx(series(0.06)["ratio"], rel=1e-9)
 
 
 @pytest.mark.parametrize(

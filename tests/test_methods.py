@@ -125,7 +125,9 @@ def test_pea_is_as_accurate_as_its_paper():
 
 
 def test_the_value_function_by_simulation_has_its_papers_fifteen_terms():
-    solution = eo.solve(eo.models.two_sector(), "value-simulation", grid=grids.Simulated(1000))
+    # Its next capital stocks are off by 2%, beside the default method's.
+    with pytest.warns(eo.AccuracyWarning, match="not settled"):
+        solution = eo.solve(eo.models.two_sector(), "value-simulation", grid=grids.Simulated(1000))
     assert "15 terms" in repr(solution)
     assert mean_error(solution, economies.TwoSector()) < -2.5
 

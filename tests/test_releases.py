@@ -140,10 +140,22 @@ def test_pickled_results_open_whole(release):
 
 
 @every_release
-def test_a_sweep_resumes_from_its_checkpoint(release, tmp_path):
+def test_a_checkpoint_is_left_in_place_and_resumes_once_it_is_adopted(release, tmp_path):
     folder, solves = shutil.copytree(release / "checkpoint", tmp_path / "checkpoint"), []
-    records = saved.sweep_with_checkpoint(folder, lambda *progress: solves.append(progress))
+    files = {path: path.read_bytes() for path in folder.iterdir()}
+    records = saved.sweep_with_checkpoint(folder, lambda *each: solves.append(each), adopt=True)
+    saved.sweep_with_checkpoint(folder, lambda *each: solves.append(each))
     assert solves == []
     assert isinstance(records[2].error, eo.ModelError)
     policy = pickle.loads(records[1].value).policy(STATES)
     assert np.allclose(policy["k.next"], saving(**STATES), rtol=1e-4)
+    assert {path: path.read_bytes() for path in files} == files
+
+
+def test_a_checkpoint_of_the_first_release_is_not_taken_on_trust(tmp_path):
+    folder, solves = shutil.copytree(RELEASES[0] / "checkpoint", tmp_path / "checkpoint"), []
+    files = {path: path.read_bytes() for path in folder.iterdir()}
+    with pytest.warns(UserWarning, match="3 finished points.*adopt=True"):
+        saved.sweep_with_checkpoint(folder, lambda *each: solves.append(each))
+    assert solves
+    assert {path: path.read_bytes() for path in files} == files

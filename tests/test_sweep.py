@@ -1,4 +1,4 @@
-"""Sweeps on threads, processes and a Dask cluster; checkpoints; calibration."""
+"""Sweeps on threads, processes and a Dask cluster; checkpoints."""
 
 import multiprocessing
 import os
@@ -106,32 +106,6 @@ def test_a_dask_cluster_survives_a_worker_killed_midway(tmp_path):
         records = eo.sweep(brock_mirman(), SETS, partial(saving_or_death, marker), client)
     assert marker.exists()
     assert values(records) == pytest.approx(EXPECTED, rel=1e-5)
-
-
-def cycle(solution):
-    moments = solution.moments(periods=300, paths=16, log=True)
-    return {
-        "std z": moments.std["z"],
-        "persistence": moments.autocorrelation["z"][0],
-        "std k": moments.std["k"],
-    }
-
-
-@pytest.mark.parametrize("optimizer", ["least-squares", "Nelder-Mead"])
-def test_calibration_recovers_known_parameters(optimizer):
-    truth = {"rho": 0.85, "sigma": 0.015, "gamma": 2.5}
-    bounds = {"rho": (0.5, 0.99), "sigma": (0.002, 0.03), "gamma": (0.5, 5)}
-    if optimizer == "Nelder-Mead":
-        truth, bounds = {"sigma": 0.015}, {"sigma": bounds["sigma"]}
-    targets = cycle(eo.solve(eo.models.growth(**truth), accuracy=1e-8))
-    result = eo.calibrate(eo.models.growth(), bounds, cycle, targets, optimizer=optimizer)
-    assert result.parameters == pytest.approx(truth, rel=2e-3)
-    assert result.moments == pytest.approx(targets, rel=1e-4)
-
-
-def test_a_target_out_of_reach_warns():
-    with pytest.warns(UserWarning, match='bound of "sigma"'):
-        eo.calibrate(eo.models.growth(), {"sigma": (0.002, 0.012)}, cycle, {"std z": 0.5})
 
 
 def test_a_task_holds_no_path_object_which_another_system_could_not_unpickle(tmp_path):

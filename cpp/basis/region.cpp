@@ -109,6 +109,14 @@ std::vector<Matrix> gradient_moments(const Polynomial& hermite, const Matrix& co
   return moments;
 }
 
+Vector distances(const Region& region, const Frame& frame, const Matrix& states) {
+  require(frame.map.cols() == length(region.columns), "the frame does not match the region");
+  for (int c : region.columns) require(c >= 0 && c < states.cols(), "no such column of the state");
+  Matrix gaps = states(Eigen::indexing::all, region.columns);
+  gaps.rowwise() -= region.centre.transpose();
+  return product(gaps, transposed(frame.map.topRows(frame.loading.cols()))).rowwise().norm();
+}
+
 Matrix sample_region(const Region& region, const Vector& reference, Index count, double width,
                      std::uint64_t seed) {
   const Axes own = axes_of(region);

@@ -28,6 +28,9 @@ struct Frame {
 };
 Frame frame_of(const Region& region);
 
+// Of each state from the centre, in the coordinates along the region.
+Vector distances(const Region& region, const Frame& frame, const Matrix& states);
+
 // Complete Hermite polynomials in the coordinates along the region.
 std::shared_ptr<Polynomial> hermite_basis(const Region& region, int degree);
 // The same in those coordinates times the orthogonal `turn`, with the terms of degree d in the

@@ -73,6 +73,13 @@ void bind_local(py::module_& module) {
              "context"_a, Unlocked());
   module.def("ergodic_region", ergodic_region, "model"_a, "first_order"_a, "columns"_a,
              "most_growth"_a = kInfinity, Unlocked());
+  module.def(
+      "predicted_shift",
+      [](const CalibratedModel& model, const FirstOrder& first_order, const Region& region,
+         const Decisions& at) {
+        return predicted_shift(model, first_order, region, at.states, at.choices);
+      },
+      "model"_a, "first_order"_a, "region"_a, "at"_a, Unlocked());
   bind_class<Occupied>(module, "Occupied")
       .def_readonly("region", &Occupied::region)
       .def_readonly("margin", &Occupied::margin);

@@ -4,6 +4,7 @@
 #include "../basis/spline.hpp"
 #include "../regression/regression.hpp"
 #include "../support/dense.hpp"
+#include "../support/roots.hpp"
 #include "bindings.hpp"
 
 namespace expectonce {
@@ -121,6 +122,7 @@ void bind_bases(py::module_& module) {
       .def_readonly("map", &Frame::map)
       .def_readonly("loading", &Frame::loading);
   module.def("frame_of", frame_of, "region"_a);
+  module.def("distances", distances, "region"_a, "frame"_a, "states"_a);
   module.def("graded_basis", graded_basis, "region"_a, "turn"_a, "widths"_a, Unlocked());
   module.def("gradient_moments", gradient_moments, "basis"_a, "coefficients"_a, Unlocked());
   module.def("hermite_basis", hermite_basis, "region"_a, "degree"_a, Unlocked());
@@ -135,6 +137,7 @@ void bind_parts(py::module_& module) {
   module.def(
       "product", [](const Matrix& a, const Matrix& b) { return product(a, b); }, "a"_a, "b"_a,
       Unlocked());
+  module.def("root_moduli", root_moduli, "a"_a, Unlocked());
   module.def("solve_linear", solve_linear, "a"_a, "b"_a, Unlocked());
   module.def("whitening", whitening, "covariance"_a, Unlocked());
 

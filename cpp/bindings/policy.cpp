@@ -1,4 +1,5 @@
 // Forecasts, policies and their simulation.
+#include "../policy/outlook.hpp"
 #include "../policy/quadrature.hpp"
 #include "../policy/responses.hpp"
 #include "../policy/simulation.hpp"
@@ -77,6 +78,24 @@ void bind_responses(py::module_& module) {
             .try_newton(at, kExact, context);
       },
       "model"_a, "guide"_a, py::kw_only(), "at"_a, "context"_a, Unlocked());
+  bind_class<Outlook>(module, "Outlook")
+      .def_readonly("rate", &Outlook::rate)
+      .def_readonly("may_diverge", &Outlook::may_diverge)
+      .def_readonly("tilted", &Outlook::tilted)
+      .def_readonly("sizes", &Outlook::sizes)
+      .def_readonly("gains", &Outlook::gains);
+  module.def(
+      "outlook",
+      [](std::shared_ptr<CalibratedModel> model, const Guide& guide, const Approximation* forecast,
+         const Decisions& at, const Decisions& before, double width, double memory,
+         double least_size, const Context& context) {
+        const auto [carried, moves] = responses(*model, *forecast_for(model, guide, forecast, at),
+                                                guide.slope, at, context, before);
+        return outlook(at.choices, at.expectations, model->system->in_logs, carried, moves,
+                       {width, memory, least_size});
+      },
+      "model"_a, "guide"_a, "forecast"_a, py::kw_only(), "at"_a, "before"_a, "width"_a, "memory"_a,
+      "least_size"_a, "context"_a, Unlocked());
 }
 
 }  // namespace
@@ -92,6 +111,10 @@ void bind_policy(py::module_& module) {
       "model"_a, py::kw_only(), "outcomes"_a, "at"_a, "later"_a, Unlocked());
   bind_class<Guide>(module, "Guide")
       .def(py::init<Matrix, Matrix>(), py::kw_only(), "response"_a, "slope"_a)
+      .def(py::init([](const FirstOrder& first_order) {
+             return Guide{first_order.choice, first_order.slope};
+           }),
+           "first_order"_a)
       .def_readonly("response", &Guide::response)
       .def_readonly("slope", &Guide::slope);
   bind_responses(module);

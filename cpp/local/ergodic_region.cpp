@@ -128,4 +128,30 @@ Occupied occupied_region(const CalibratedModel& model, const FirstOrder& first_o
   return {std::move(region), margin};
 }
 
+Vector predicted_shift(const CalibratedModel& model, const FirstOrder& first_order,
+                       const Region& region, const Matrix& states, const Matrix& choices) {
+  const Index n = model.state.size();
+  require(states.cols() == n + 1 && has_shape(choices, states.rows(), model.choice.size()) &&
+              has_shape(first_order.transition, n, n) &&
+              region.centre.size() == length(region.columns),
+          "the decisions do not match the model");
+  Indices own;
+  Vector centre = model.state;
+  for (Index i = 0; i < length(region.columns); ++i) {
+    const int column = region.columns[i];
+    require(column >= 0 && column < n, "no such column of the state");
+    centre[column] = region.centre[i];
+    if (column < model.system->endogenous) own.push_back(column);
+  }
+  const Vector mean_gap = states.leftCols(n).colwise().mean().transpose() - centre;
+  const Vector linear = centre + product(first_order.transition, mean_gap);
+  const Vector chosen = choices.colwise().mean();
+  const Matrix law = first_order.transition(own, own);
+  const Vector push = chosen(own) - linear(own);
+  Vector shift = Vector::Zero(length(region.columns));
+  if (!own.empty())
+    shift.head(length(own)) = solve_linear(Matrix::Identity(law.rows(), law.rows()) - law, push);
+  return shift;
+}
+
 }  // namespace expectonce

@@ -21,4 +21,9 @@ Occupied occupied_region(const CalibratedModel& model, const FirstOrder& first_o
                          const SecondOrder* second_order, const Indices& columns,
                          const Context& context);
 
+// How far the mean of each of the region's columns would move, by the first-order law of motion,
+// from the mean push that these choices add to it.
+Vector predicted_shift(const CalibratedModel& model, const FirstOrder& first_order,
+                       const Region& region, const Matrix& states, const Matrix& choices);
+
 }  // namespace expectonce

@@ -241,13 +241,21 @@ const Lanes& NewtonSolver::respond(Block& block) {
   for (Index j = 0; j < m; ++j) {
     for (Index i = 0; i < size_; ++i) response_.col(j * width + i) = system.side(i, j);
     response_.col(j * width + size_ + j).setOnes();
-    for (Index i = 0; i < m; ++i) {
+  }
+  const auto add_forecasts = [&](auto lanes) {
+    for (Index j = 0; j < m; ++j) {
       for (Index k = 0; k < length(inputs); ++k) {
-        response_.col(j * width + size_ + i).array() +=
-            forecast_.slope(i, k) * system.side(inputs[k], j);
+        const auto move = system.side(inputs[k], j).template head<lanes>().eval();
+        for (Index i = 0; i < m; ++i) {
+          response_.col(j * width + size_ + i).template head<lanes>().array() +=
+              forecast_.slope(i, k).template head<lanes>() * move;
+        }
       }
     }
-  }
+  };
+  // A large model is asked about a few states only.
+  block.count <= kFewLanes ? add_forecasts(std::integral_constant<int, kFewLanes>())
+                           : add_forecasts(std::integral_constant<int, kLanes>());
   return response_;
 }
 

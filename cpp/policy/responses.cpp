@@ -8,12 +8,12 @@ namespace {
 constexpr double kStep = 1e-7;  // of the choice or expectation that moves most
 
 // Outputs that are made from `NewtonSolver::respond`.
-class Responses final : public Forecast {
+class Responding final : public Forecast {
  public:
   using Use = std::function<void(const Block& block, const Lanes& moves, Lanes& out)>;
 
-  Responses(const CalibratedModel& model, const Forecast& forecast, const Matrix& slope,
-            Index for_each_expectation, std::function<Use()> make)
+  Responding(const CalibratedModel& model, const Forecast& forecast, const Matrix& slope,
+             Index for_each_expectation, std::function<Use()> make)
       : model_(model),
         forecast_(forecast),
         slope_(slope),
@@ -49,7 +49,7 @@ class Responses final : public Forecast {
   std::function<Use()> make_;
 };
 
-Responses::Use within_a_period(const CalibratedModel& model) {
+Responding::Use within_a_period(const CalibratedModel& model) {
   return [integrands = Interpreter(model.system->integrands, model.parameters)](
              const Block& block, const Lanes& moves, Lanes& out) mutable {
     const Index n = block.choice.cols(), m = block.expectation.cols();
@@ -72,7 +72,7 @@ Responses::Use within_a_period(const CalibratedModel& model) {
 }
 
 // The states that have a law move too, as they answer the outcomes.
-Responses::Use across_periods(const LawForecast& forecast, const Decisions& before) {
+Responding::Use across_periods(const LawForecast& forecast, const Decisions& before) {
   const System& system = *forecast.model().system;
   return [&, laws = Laws(forecast), earlier = system.block()](
              const Block& block, const Lanes& moves, Lanes& out) mutable {
@@ -107,20 +107,39 @@ Responses::Use across_periods(const LawForecast& forecast, const Decisions& befo
   };
 }
 
-}  // namespace
-
-Matrix integrand_responses(const CalibratedModel& model, const Forecast& forecast,
-                           const Matrix& slope, const Decisions& at, const Context& context,
-                           const Decisions& before) {
+std::function<Responding::Use()> of_integrands(const CalibratedModel& model,
+                                               const Forecast& forecast, const Decisions& at,
+                                               const Decisions& before) {
   const auto* by_laws = dynamic_cast<const LawForecast*>(&forecast);
   require(model.system->has_laws() == (by_laws != nullptr) &&
               (!by_laws || (has_shape(before.states, at.states.rows(), at.states.cols()) &&
                             has_shape(before.choices, at.states.rows(), at.choices.cols()))),
           "laws of motion need their forecast and the period before");
-  const auto make = [&] {
-    return by_laws ? across_periods(*by_laws, before) : within_a_period(model);
+  return
+      [&, by_laws] { return by_laws ? across_periods(*by_laws, before) : within_a_period(model); };
+}
+
+}  // namespace
+
+Matrix integrand_responses(const CalibratedModel& model, const Forecast& forecast,
+                           const Matrix& slope, const Decisions& at, const Context& context,
+                           const Decisions& before) {
+  const auto make = of_integrands(model, forecast, at, before);
+  return evaluate(model, Responding(model, forecast, slope, forecast.outputs(), make), at, context);
+}
+
+Responses responses(const CalibratedModel& model, const Forecast& forecast, const Matrix& slope,
+                    const Decisions& at, const Context& context, const Decisions& before) {
+  const Index m = forecast.outputs(), width = model.system->choices + m;
+  const auto make = [first = of_integrands(model, forecast, at, before)] {
+    return [use = first()](const Block& block, const Lanes& moves, Lanes& out) {
+      use(block, moves, out);
+      out.rightCols(moves.cols()) = moves;
+    };
   };
-  return evaluate(model, Responses(model, forecast, slope, forecast.outputs(), make), at, context);
+  const Matrix both =
+      evaluate(model, Responding(model, forecast, slope, m + width, make), at, context);
+  return {both.leftCols(m * m), both.rightCols(m * width)};
 }
 
 Matrix decision_responses(const CalibratedModel& model, const Forecast& forecast,
@@ -129,7 +148,7 @@ Matrix decision_responses(const CalibratedModel& model, const Forecast& forecast
     return [](const Block&, const Lanes& moves, Lanes& out) { out = moves; };
   };
   const Index width = model.system->choices + forecast.outputs();
-  return evaluate(model, Responses(model, forecast, slope, width, make), at, context);
+  return evaluate(model, Responding(model, forecast, slope, width, make), at, context);
 }
 
 PlaneForecast::PlaneForecast(Decisions at, Matrix slope)

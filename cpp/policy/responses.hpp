@@ -16,6 +16,13 @@ Matrix integrand_responses(const CalibratedModel& model, const Forecast& forecas
 Matrix decision_responses(const CalibratedModel& model, const Forecast& forecast,
                           const Matrix& slope, const Decisions& at, const Context& context);
 
+// Both, for the cost of one.
+struct Responses {
+  Matrix integrands, decisions;
+};
+Responses responses(const CalibratedModel& model, const Forecast& forecast, const Matrix& slope,
+                    const Decisions& at, const Context& context, const Decisions& before);
+
 // For a policy that has no forecast of its own. At each row of `at` it gives the expectations that
 // are there, and they move with the next endogenous states by `slope`.
 class PlaneForecast final : public Forecast {

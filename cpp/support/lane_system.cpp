@@ -2,6 +2,8 @@
 
 #include <ranges>
 
+#include "dense.hpp"
+
 namespace expectonce {
 
 LaneSystem::LaneSystem(Index size, Index sides, const Elimination* order)
@@ -48,7 +50,17 @@ void LaneSystem::solve_in_order(int count, const LaneSet& active) {
   entries_.leftCols(size_ * sides_) = solution_;
 }
 
+void LaneSystem::solve_one_by_one(int count) {
+  for (int lane = 0; lane < count; ++lane) {
+    Matrix both = entries_.row(lane).reshaped(width(), size_).transpose();
+    both.rightCols(sides_) = solve_linear(both.leftCols(size_), both.rightCols(sides_));
+    entries_.row(lane) = both.transpose().reshaped().transpose();
+  }
+}
+
 void LaneSystem::solve_densely(int count, const LaneSet& active) {
+  constexpr Index kManySides = 16;
+  if (count <= kFewLanes && sides_ > kManySides) return solve_one_by_one(count);
   for (Index k = 0; k < size_; ++k) {
     Lane best = Lane::Zero();
     for (Index i = k + 1; i < size_; ++i) best = best.max(entry(i, k).abs());

@@ -6,6 +6,8 @@
 
 namespace expectonce {
 
+inline constexpr int kFewLanes = 4;
+
 class LaneSystem {
  public:
   using Slot = Eigen::Map<Lane, Eigen::AlignedMax>;
@@ -33,6 +35,7 @@ class LaneSystem {
   Slot slot(Index number) { return Slot(entries_.col(number).data()); }
   Index width() const { return size_ + sides_; }
   void solve_densely(int count, const LaneSet& active);
+  void solve_one_by_one(int count);
   void solve_in_order(int count, const LaneSet& active);
 
   Index size_, sides_;

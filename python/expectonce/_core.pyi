@@ -27,6 +27,7 @@ class OutOfWork(Exception): ...
 # Integration, regression and bases.
 
 def product(a: _Array, b: _Array) -> _Array: ...
+def root_moduli(a: _Array) -> _Array: ...
 def solve_linear(a: _Array, b: _Array) -> _Array: ...
 def whitening(covariance: _Array) -> _Array: ...
 
@@ -123,6 +124,7 @@ class Frame:
 least_deviation: float
 
 def frame_of(region: Region) -> Frame: ...
+def distances(region: Region, frame: Frame, states: _Array) -> _Array: ...
 def graded_basis(region: Region, turn: _Array, widths: Sequence[int]) -> Polynomial: ...
 def gradient_moments(basis: Polynomial, coefficients: _Array) -> list[_Array]: ...
 def hermite_basis(region: Region, degree: int) -> Polynomial: ...
@@ -253,6 +255,9 @@ class Occupied:
 def find_second_order(
     model: CalibratedModel, first_order: FirstOrder, context: Context
 ) -> SecondOrder | None: ...
+def predicted_shift(
+    model: CalibratedModel, first_order: FirstOrder, region: Region, at: Decisions
+) -> _Array: ...
 def to_second_order(
     model: CalibratedModel, second_order: SecondOrder, linear: Decisions, context: Context
 ) -> Decisions: ...
@@ -310,7 +315,10 @@ class Integration:
 class Guide:
     response: _Array
     slope: _Array
+    @overload
     def __init__(self, *, response: _Array, slope: _Array) -> None: ...
+    @overload
+    def __init__(self, first_order: FirstOrder) -> None: ...
 
 class Policy:
     regular: bool
@@ -496,6 +504,26 @@ def decision_responses(
     at: Decisions,
     context: Context,
 ) -> _Array: ...
+
+class Outlook:
+    rate: float
+    may_diverge: bool
+    tilted: int | None
+    sizes: _Array
+    gains: _Array
+
+def outlook(
+    model: CalibratedModel,
+    guide: Guide,
+    forecast: Approximation | None,
+    *,
+    at: Decisions,
+    before: Decisions,
+    width: float,
+    memory: float,
+    least_size: float,
+    context: Context,
+) -> Outlook: ...
 def solve_on_plane(
     model: CalibratedModel, guide: Guide, *, at: Decisions, context: Context
 ) -> Decisions: ...

@@ -28,9 +28,8 @@ from .solvers.local.first_order import (
     find_first_order,
     local_solution,
 )
-from .solvers.local.guesses import at_guess
 from .solvers.local.second_order import occupied_domain
-from .solvers.local.steady_state import at_steady_state
+from .solvers.local.steady_state import from_guess
 from .solvers.published.driver import solve_as_published
 from .solvers.published.methods import PUBLISHED
 from .solvers.request import Request
@@ -66,17 +65,17 @@ def _solve(request: Request) -> Result:
         raise NotApplicable('an Adaptive basis works only with method="auto"')
     limit = _household_limit(request)
     try:
-        model = at_steady_state(request.model, compiled, request.context)
+        model = from_guess(request.model, compiled, request.guesses)
     except SteadyStateError as error:
         if limit is not None:
-            return solve_household(request, at_guess(request.model, compiled))
+            return solve_household(request, request.guesses.start)
         if (
             published
             or compiled.needs_steady_state
             or any(v.given for v in compiled.choice_variables)
         ):
             raise
-        return _without_first_order(request, at_guess(request.model, compiled), error)
+        return _without_first_order(request, request.guesses.start, error)
     if limit is not None:
         saving = math.exp(model.reference[0]) if model.program.in_logs[0] else model.reference[0]
         if saving < limit + _AT_THE_LIMIT:
@@ -195,7 +194,7 @@ def _without_first_order(
     model = replace(model, layout=compiled.layout_without_steady_state)
     if model.is_steady and not linear and not compiled.needs_steady_state:
         # One that is unstable or arbitrary is a worse place to begin than the user's guess.
-        model = replace(model, home=at_guess(request.model, compiled).reference_row)
+        model = replace(model, home=request.guesses.start.reference_row)
     model = replace(model, is_steady=linear is not None)
     setting = Setting(
         request, model, None, starts, _sample(request.initial) if request.initial else None
@@ -257,7 +256,7 @@ def _sample(solved: SolvedModel) -> Array:
 
 def _guesses(request: Request) -> Start:
     compiled = request.compiled
-    return InProportion(at_guess(request.model, compiled).reference, budgets=compiled.budgets)
+    return InProportion(request.guesses.start.reference, budgets=compiled.budgets)
 
 
 def _at_reference(model: CalibratedModel) -> _core.Decisions:

@@ -19,7 +19,6 @@ from .compiler.forms import NotApplicable
 from .model.model import Model
 from .results.solution import Solution, summary_of
 from .solvers.candidate import Candidate, as_solution
-from .solvers.local.guesses import Search
 from .solvers.local.other_steady_states import doubts_about
 from .solvers.measure import measure
 from .solvers.options import USUAL_ACCURACY, Options
@@ -106,8 +105,7 @@ def solve_quietly(model: Model, options: Options) -> Solution:
             raise not_applicable(request, reason) from None
         request.budget.end()
         if chosen.solved.first_order:
-            search = Search(model, request.compiled, request.context)
-            others = doubts_about(chosen.solved.model.reference, search, request.compiled)
+            others = doubts_about(chosen.solved.model.reference, request.guesses, request.compiled)
         history = chosen.fixed_point.history
         request.progress(len(history), history[-1])
     warnings += verdict.warnings

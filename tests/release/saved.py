@@ -94,9 +94,9 @@ def pickled():
     }
 
 
-def sweep_with_checkpoint(folder, progress=False):
+def sweep_with_checkpoint(folder, progress=False, **more):
     """Its measure has no bytecode, which would differ between versions of Python."""
-    options = {"basis": eo.bases.Hermite(3), "progress": progress}
+    options = {"basis": eo.bases.Hermite(3), "progress": progress, **more}
     return eo.sweep(brock_mirman(), SWEPT, pickle.dumps, checkpoint=folder, **options)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array
-from .sensitivity import TOLERANCE, Outlook, Sensitivity
+from .sensitivity import TOLERANCE, Sensitivity
 
 _STRETCH = 4  # periods between splits
 _PATHS, _PATHS_IF_LARGE = 256, 64
@@ -53,7 +53,7 @@ class _Stop(NamedTuple):
     left: float  # the mean over paths of the weighted expectations, apart from that factor
 
 
-def growth(slopes: Sensitivity, view: Outlook, seed: int) -> Growth:
+def growth(slopes: Sensitivity, view: _core.Outlook, seed: int) -> Growth:
     """If it is positive, backward iteration moves away from the solution."""
     logs: list[float] = []
     found = Growth(-math.inf, 0.0)
@@ -70,8 +70,9 @@ def growth(slopes: Sensitivity, view: Outlook, seed: int) -> Growth:
     return found
 
 
-def error_from_afar(slopes: Sensitivity, view: Outlook, seed: int) -> float:
+def error_from_afar(slopes: Sensitivity, view: _core.Outlook, seed: int) -> float:
     """The mean relative error of the tilted expectation, from all later periods."""
+    assert view.tilted is not None
     total, first = 0.0, np.eye(slopes.count)[view.tilted]
     for stop in _weighted_paths(slopes, view, first, seed):
         some = np.arange(_MEASURED_PATHS) * len(stop.weights) // _MEASURED_PATHS
@@ -83,7 +84,9 @@ def error_from_afar(slopes: Sensitivity, view: Outlook, seed: int) -> float:
     return min(abs(total), 1.0)
 
 
-def _weighted_paths(slopes: Sensitivity, view: Outlook, first: Array, seed: int) -> Iterator[_Stop]:
+def _weighted_paths(
+    slopes: Sensitivity, view: _core.Outlook, first: Array, seed: int
+) -> Iterator[_Stop]:
     """``first`` weighs the expectations in period 0. The sum that it makes is scaled to one."""
     solved, context, count = slopes.solved, slopes.context, slopes.count
     shocks, random = solved.model.shocks, np.random.default_rng([seed, 7])

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._checks import Array, Mask
 from .far_future import error_from_afar
-from .sensitivity import LEAST_SIZE, Outlook, Sensitivity
+from .sensitivity import LEAST_SIZE, Sensitivity
 from .solved import EXACT
 
 _HORIZON = 3  # times the periods in which an error's weight falls by a factor of e
@@ -30,9 +30,10 @@ class PolicyError(NamedTuple):
     relative: Array  # the root mean square: of relative errors, or over the quantity's own
     # The mean, which rare states do not dominate. Near zero it is over the largest value.
     usual: Array
+    is_clear: Mask  # of zero
 
 
-def policy_error(slopes: Sensitivity, view: Outlook | None, seed: int) -> PolicyError:
+def policy_error(slopes: Sensitivity, view: _core.Outlook | None, seed: int) -> PolicyError:
     solved, context = slopes.solved, slopes.context
     if view is None:
         at = slopes.with_expectations(solved.ergodic(_MOST_PATHS, 0, 1, seed, context))
@@ -48,7 +49,7 @@ def policy_error(slopes: Sensitivity, view: Outlook | None, seed: int) -> Policy
 
 
 def _along_paths(
-    slopes: Sensitivity, view: Outlook, seed: int
+    slopes: Sensitivity, view: _core.Outlook, seed: int
 ) -> tuple[_core.Decisions, Array, Array]:
     """Some states, their `moves`, and the errors in their choices and expectations.
 
@@ -65,7 +66,7 @@ def _along_paths(
 
 
 def _summed(
-    slopes: Sensitivity, view: Outlook, first: Array, periods: int, share: float, seed: int
+    slopes: Sensitivity, view: _core.Outlook, first: Array, periods: int, share: float, seed: int
 ) -> tuple[_core.Decisions, Array, Array]:
     """At the dates in this first ``share`` of the paths."""
     solved, count, paths = slopes.solved, slopes.count, len(first)
@@ -120,13 +121,14 @@ def _in_quantities(slopes: Sensitivity, at: _core.Decisions, steps: Array) -> tu
 def _relative(values: Array, errors: Array) -> PolicyError:
     known = np.isfinite(values).all(1) & np.isfinite(errors).all(1)
     if not known.any():
-        return PolicyError(*np.full((2, values.shape[1]), np.inf))
+        unknown = np.full(values.shape[1], np.inf)
+        return PolicyError(unknown, unknown, unknown > 0)
     clear = is_clear_of_zero(values[known])
     values, errors = np.abs(values[known]), np.abs(errors[known])
     whole = np.sqrt((values**2).mean(0))
     relative = errors / np.where(clear, values, np.where(whole > _STILL, whole, 1.0))
     usual = errors / np.where(clear, values, values.max(0)).clip(LEAST_SIZE)
-    return PolicyError(np.sqrt((relative**2).mean(0)) + _ROUNDING, usual.mean(0))
+    return PolicyError(np.sqrt((relative**2).mean(0)) + _ROUNDING, usual.mean(0), clear)
 
 
 def is_clear_of_zero(sample: Array) -> Mask:

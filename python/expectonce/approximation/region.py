@@ -74,9 +74,7 @@ class Region:
 
     def distance(self, states: Array) -> Array:
         """Mahalanobis's distance of each state from the centre, along the region."""
-        gaps = _core.product(states[:, self.columns] - self.centre, self.whitening)
-        distance: Array = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
-        return distance
+        return _core.distances(self.core, self.frame, states)
 
     def sample(self, reference: Array, count: int, width: float, seed: int) -> Array:
         """States spread over the region widened by ``width``; other columns as in ``reference``."""

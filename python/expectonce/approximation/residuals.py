@@ -36,9 +36,9 @@ def errors_at(
     that holds an expectation."""
     layout, core, count = solved.layout, solved.model.core, len(solved.model.reference)
     floors = _floors(solved, context)
-    if floors is not None:
+    if floors is not None and tolerance > EXACT:
         tolerance = max(tolerance * min((floors / core.floors).min(), 1.0), EXACT)
-        at = solved.policy.refine(at, tolerance, context) if tolerance > EXACT else at
+        at = solved.policy.refine(at, tolerance, context)
     true, lost = solved.survived(at, context, rule or solved.quadrature(), tolerance)
     if floors is None:
         values = np.abs(core.residuals(true, context))

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,15 +17,7 @@ from .solved import SolvedModel
 
 TOLERANCE = 1e-9  # on today's equations, where only slopes are wanted
 _WIDTH = 1.5  # of the region, for the outlook's states
-_MOST_ROWS, _FEWEST_ROWS, _ROWS_TIMES_EXPECTATIONS = 32, 3, 128
-# Risk raises the rate at which an error is carried back, by half the long-run variance of its
-# logarithm. The sum may diverge if that, so many times, would close the distance to one.
-_CAUTION = 4
-_NEGLIGIBLE_ROOT = 0.3  # smaller ones are noisy, and no risk would lift them to one
-# Where the logarithm of an expectation varies this much, far states can outweigh their chance.
-_TILTED = 0.3
-_FELT = 0.03  # the least elasticity of some choice to an expectation that matters
-_SLOWEST = 0.9999
+_MOST_ROWS, _FEWEST_ROWS, _ROWS_TIMES_EXPECTATIONS = 32, 2, 160
 LEAST_SIZE = 1e-4  # of a variable in levels, when judging whether its error is worth a warning
 
 
@@ -82,52 +73,31 @@ class Sensitivity:
         integrands = core.integrands(better, self.context) - core.integrands(own, self.context)
         return _finite(steps), _finite(integrands)
 
+    def outlook(self, seed: int = 0, points: _core.Decisions | None = None) -> _core.Outlook | None:
+        """What the slopes at a few states say. None if the model has no expectation.
 
-class Outlook(NamedTuple):
-    """What the slopes at a few states say of the errors in an answer."""
-
-    rate: float  # at which errors die out with their distance in the future
-    may_diverge: bool
-    tilted: int | None  # an expectation that far states may dominate
-    sizes: Array  # of the expectations
-    # Entry [j, i] is the relative error in choice i if expectation j's forecast is always off by 1.
-    gains: Array
-
-
-def outlook(slopes: Sensitivity, seed: int = 0) -> Outlook | None:
-    """None if the model has no expectation."""
-    if not (count := slopes.count):
-        return None
-    rows = max(min(_ROWS_TIMES_EXPECTATIONS // count, _MOST_ROWS), _FEWEST_ROWS)
-    at, before = _scattered(slopes, max(rows, min(slopes.solved.model.shocks.regimes, 64)), seed)
-    if not len(at.states):
-        return None
-    carried, choices = slopes.carried(at, before), at.choices.shape[1]
-    roots = np.abs(carried[:, 0] if count == 1 else np.linalg.eigvals(carried))
-    logs = np.log(np.sort(roots).clip(_NEGLIGIBLE_ROOT))
-    means = logs.sum(0) / len(logs)
-    memory = min(slopes.solved.slowest, _SLOWEST)
-    lifts = ((logs - means) ** 2).sum(0) / len(logs) / _WIDTH**2 * (1 + memory) / (1 - memory) / 2
-    may_diverge = bool((means + _CAUTION * lifts).max() >= 0 and logs.max() > means.min())
-    rate = min(float(np.exp(means[-1])), _SLOWEST)
-
-    mean = carried.sum(0) / len(carried)
-    if logs.max() >= 0:  # The mean of the slopes may then have a root that no state has.
-        mean *= rate / max(float(np.abs(np.linalg.eigvals(mean)).max()), rate)
-    in_logs = slopes.solved.model.program.in_logs
-    units = np.where(in_logs, 1.0, np.abs(at.choices).max(0).clip(LEAST_SIZE))
-    moves = slopes.moves(at)[..., :choices] / units
-    direct = np.abs(moves).sum(0) / len(moves)
-    gains = np.linalg.solve(np.eye(count) - _SLOWEST * mean, moves.sum(0) / len(moves))
-    gains = np.maximum(np.abs(gains), direct)
-
-    levels = np.abs(at.expectations)
-    sizes = levels.sum(0) / len(levels)
-    has_sign = np.abs(np.sign(at.expectations).sum(0)) == len(levels)
-    tilts = np.log(levels.max(0).clip(1e-300) / levels.min(0).clip(1e-300)) / (4 * _WIDTH)
-    tilts *= has_sign & (direct.max(1) * sizes > _FELT)
-    tilted = int(tilts.argmax()) if tilts.max() > _TILTED else None
-    return Outlook(rate, may_diverge or bool(means[-1] >= 0), tilted, sizes, gains)
+        ``points``, if they are known, were drawn from the region at the default width.
+        """
+        if not self.count:
+            return None
+        rows = max(min(_ROWS_TIMES_EXPECTATIONS // self.count, _MOST_ROWS), _FEWEST_ROWS)
+        if points is None:
+            rows, width = max(rows, min(self.solved.model.shocks.regimes, 64)), _WIDTH
+            at, before = _scattered(self, rows, seed)
+        else:
+            width = _core.default_width(self.solved.region.rank)
+            at = before = points.take(np.arange(min(rows, len(points.states))))
+        if not len(at.states):
+            return None
+        return _core.outlook(
+            *self._model,
+            at=at,
+            before=before,
+            width=width,
+            memory=self.solved.slowest,
+            least_size=LEAST_SIZE,
+            context=self.context,
+        )
 
 
 def _scattered(

@@ -44,6 +44,7 @@ class SolvedModel:
     # From a simulation, where no first-order solution tells: some states, and their persistence.
     visited: Array | None = None
     slowest_root: float | None = None
+    second_order: _core.SecondOrder | None = None  # that it started from; it is not saved
     chart: Chart | None = None  # that the forecast is in; there are then `visited` states too
     # What has been computed from it and may be asked for again, such as a continuation value.
     known: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
@@ -105,7 +106,10 @@ class SolvedModel:
             return self.slowest_root
         if self.first_order is None:
             return _UNKNOWN_PERSISTENCE
-        return float(np.abs(np.linalg.eigvals(self.first_order.transition)).max(initial=0.0))
+        # LAPACK is faster for a large matrix, but calling it takes longer than a small one does.
+        law = self.first_order.transition
+        roots = _core.root_moduli(law) if len(law) < 30 else np.abs(np.linalg.eigvals(law))
+        return float(max(roots.tolist(), default=0.0))
 
     @property
     def slowest(self) -> float:

@@ -144,7 +144,7 @@ class CalibratedModel:
     def guide(self, first_order: _core.FirstOrder | None) -> _core.Guide:
         """Where the search for a choice begins: at the first-order solution, if there is one."""
         if first_order:
-            return _core.Guide(response=first_order.choice, slope=first_order.slope)
+            return _core.Guide(first_order)
         program = self.program
         return _core.Guide(
             response=np.zeros((len(program.in_logs), program.states)),

@@ -40,6 +40,15 @@ def derived(model: Model, build: Callable[[Declarations], T]) -> T:
     return result
 
 
+def evaluated(model: Model, key: Any, build: Callable[[], T]) -> T:
+    """``build()``, made once for the model at its present values."""
+    known = vars(model).setdefault("_evaluated", {})  # An older pickle has none.
+    if key not in known:
+        known[key] = build()
+    result: T = known[key]
+    return result
+
+
 def declare_parameter(model: Model, name: str, value: Any) -> Expression:
     return model._parameter(name, value)
 

@@ -40,6 +40,7 @@ class Model:
         self._values: dict[str, Array] = {}
         # Compiled forms. Copies share this until one of them declares something more.
         self._cache: dict[Any, Any] = {}
+        self._evaluated: dict[Any, Any] = {}  # what also depends on the values, so is not shared
 
     def parameters(self, **values: Any) -> Any:
         """Declare parameters: numbers, arrays, or expressions of earlier parameters.
@@ -254,13 +255,14 @@ class Model:
         other.__dict__.update(self.__dict__)
         other._declared = self._declared.copy()
         other._parameters, other._values = dict(self._parameters), dict(self._values)
+        other._evaluated = {}
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_cache": {}}
+        return self.__dict__ | {"_cache": {}, "_evaluated": {}}
 
     def _edit(self) -> Declarations:
-        self._cache = {}
+        self._cache, self._evaluated = {}, {}
         return self._declared
 
     def _check_names(self, names: Sequence[Any]) -> None:
@@ -296,6 +298,8 @@ class Model:
         if not isinstance(value, Expression):
             return value
         nodes = value._flat
+        if len(nodes) == 1 and (leaf := value._graph.nodes[nodes[0]]).op == "parameter":
+            return np.array(self._lookup(leaf.op, leaf.data), ndmin=len(value.shape))
         values = value._graph.evaluate(nodes, self._lookup)
         return finite_array(what, [values[node] for node in nodes]).reshape(value.shape)
 

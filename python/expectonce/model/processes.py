@@ -79,16 +79,16 @@ class AR1:
                 raise ModelError(f"{what} has shape {value.shape}; make it {allowed}.")
             return value
 
-        mean = shaped("mean", (), (size,)) * np.ones(size)
+        mean = np.full(size, shaped("mean", (), (size,)))
         if self._in_logs:
-            if (mean <= 0).any():
+            if (least := min(mean.tolist())) <= 0:
                 raise ModelError(
-                    f'mean of "{name}" is {mean.min():g}. A LogAR1\'s mean is its steady-state '
+                    f'mean of "{name}" is {least:g}. A LogAR1\'s mean is its steady-state '
                     "level, not its logarithm: make it positive."
                 )
             mean = np.log(mean)
-        rho = shaped("rho", (), (size,), (size, size))
-        radius = np.abs(np.linalg.eigvals(rho) if rho.ndim == 2 else rho).max()
+        rho, identity = shaped("rho", (), (size,), (size, size)), np.eye(size)
+        radius = max(map(abs, (np.linalg.eigvals(rho) if rho.ndim == 2 else rho.ravel()).tolist()))
         if radius >= 1 - 1e-12:
             kind = "is explosive" if radius > 1 + 1e-12 else "has a unit root"
             raise ModelError(
@@ -97,17 +97,17 @@ class AR1:
             )
         if self.sigma is not None:
             sigma = shaped("sigma", (), (shocks,))
-            if (sigma < 0).any():
+            if min(sigma.ravel().tolist(), default=0) < 0:
                 raise ModelError(f'sigma of "{name}" is {sigma.min():g}; make it zero or more.')
-            covariance = np.eye(shocks) * sigma**2
+            covariance = (identity if shocks == size else np.eye(shocks)) * sigma**2
         else:
             lone = [()] if shocks == 1 else []
             covariance = shaped("covariance", (shocks, shocks), *lone).reshape(shocks, shocks)
             check_covariance(f'the covariance of "{name}"', covariance)
         if self.loading is None and shocks != size:
             raise ModelError(f'"{name}" has {size} entries and {shocks} shocks; give loading=.')
-        loading = np.eye(size) if self.loading is None else shaped("loading", (size, shocks))
-        persistence = rho if rho.ndim == 2 else np.eye(size) * rho
+        loading = identity if self.loading is None else shaped("loading", (size, shocks))
+        persistence = rho if rho.ndim == 2 else identity * rho
         return Autoregression(mean, persistence, loading, covariance)
 
 
@@ -148,6 +148,9 @@ def check_covariance(what: str, covariance: Array) -> None:
 
 def covariance_root(covariance: Array) -> Array:
     """``R`` with ``R R' = covariance`` and as many columns as its rank (Cholesky's, if full)."""
+    variances = covariance.diagonal()
+    if np.count_nonzero(covariance) == np.count_nonzero(variances > 0) == len(variances):
+        return np.sqrt(covariance)  # It is diagonal.
     rest, columns = covariance.copy(), []
     for i in range(len(rest)):
         if rest[i, i] > 1e-12 * covariance[i, i]:

@@ -16,7 +16,7 @@ from .._machine import new_context
 from ..approximation.integration import Rule, standard_nodes
 from ..approximation.policy_error import policy_error
 from ..approximation.residuals import errors_at
-from ..approximation.sensitivity import Sensitivity, outlook
+from ..approximation.sensitivity import Sensitivity
 from ..approximation.solved import EXACT, SolvedModel
 from ..compiler.layout import scalar_columns
 from . import plots
@@ -76,7 +76,7 @@ class Accuracy(Tabular):
         if (solved := self._solved) is None:  # as in a pickle of the first release
             return {}
         slopes = Sensitivity(solved, new_context())
-        errors = policy_error(slopes, outlook(slopes), 0).relative
+        errors = policy_error(slopes, slopes.outlook(), 0).relative
         return {f.name: f.take(errors) for f in solved.layout.quantities if f.role != "state"}
 
     def __getstate__(self) -> dict[str, Any]:

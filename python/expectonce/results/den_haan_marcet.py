@@ -21,6 +21,7 @@ _MEASURED = 100  # states, at which the solution's own error is found
 # Residuals hold a surprise if they are so many times that error, and above rounding. A large one
 # is tested in any case.
 _CLEAR_SURPRISE, _ROUNDING, _PLAIN_ERROR = 30, 1e-11, 1e-4
+_REJECTED, _MOST_KURTOSIS = 0.05, 50
 
 
 def den_haan_marcet(
@@ -67,7 +68,7 @@ def den_haan_marcet(
         )
     some = at.take(np.arange(0, periods, -(-periods // _MEASURED)))
     errors = errors_at(solved, some, context, solved.quadrature(quick=True)).values
-    rows, certain = [], []
+    rows, certain, skewed = [], [], []
     for index in layout.intertemporal:
         size, error = (np.sqrt((each[:, index] ** 2).mean()) for each in (surprises, errors))
         if size < min(max(_CLEAR_SURPRISE * error, _ROUNDING), _PLAIN_ERROR):
@@ -79,6 +80,14 @@ def den_haan_marcet(
         b, _, rank, _ = np.linalg.lstsq(products, np.ones(periods), rcond=1e-10)
         statistic = float((products @ b).sum())
         rows.append([statistic, float(rank), chi2.sf(statistic, rank) if rank else math.nan])
+        squares = surprises[:, index] ** 2
+        if rows[-1][2] < _REJECTED and (squares**2).mean() > _MOST_KURTOSIS * squares.mean() ** 2:
+            skewed.append(layout.equations[index])
+    if skewed:
+        warn(
+            f"the realised residuals of {listing(skewed)} come from a few rare events, so the "
+            "statistic is far from chi-squared, and rejects exact solutions too. Use accuracy()."
+        )
     if certain:
         warn(
             f"the realised residuals of {listing(certain)} hold no surprise beyond the solution's "

@@ -317,7 +317,7 @@ class Solution(Tabular):
             f'Solution of "{s.name}" by method "{s.method}": {s.basis}',
             f"{self.iterations} iterations, {1000 * s.seconds:,.1f} ms",
         ]
-        for name, error in (("Euler error", s.error), ("policy error", s.policy_error)):
+        for name, error in (("mean Euler error", s.error), ("policy error", s.policy_error)):
             if error is not None:
                 lines[1] += f", {name} about 10^{math.log10(error + 1e-17):.1f}"
         return "\n".join(lines + [f"Warning: {message}" for message in s.warnings])

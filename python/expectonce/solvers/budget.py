@@ -62,7 +62,7 @@ class Budget:
     def keep(self, kept: Kept, shocks: Shocks) -> None:
         """Unless it is for other shocks than these, or fails in its own simulations."""
         candidate, own = kept.candidate, kept.candidate.solved.model.shocks
-        if not (
+        if own is not shocks and not (
             np.array_equal(own.covariance, shocks.covariance)
             and np.array_equal(own.values, shocks.values)
         ):

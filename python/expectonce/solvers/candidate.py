@@ -45,6 +45,7 @@ class Candidate:
     escapes: str = ""  # how simulations fail, if they do so too often
     trimmed: bool = False  # whether it converged only once the tails were left out
     has_lost_points: bool = False  # whether some of its points have no solution
+    is_on_region: bool = False  # whether its points are a default draw from its region, all solved
     fitted: PlacedBasis | None = None  # of the fixed point's coefficients
 
     @property
@@ -62,6 +63,7 @@ class Circumstances(NamedTuple):
     reason: str
     domain: str
     start: str
+    second_order: _core.SecondOrder | None = None
 
 
 def place(
@@ -123,6 +125,7 @@ def conclude(
         policy_model=policy_model,
         first_guess=first_guess,
         discount=request.discount,
+        second_order=given.second_order,
         quantities_need_expectations=request.compiled.quantities_need_expectations,
     )
     return Candidate(

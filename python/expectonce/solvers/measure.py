@@ -34,6 +34,9 @@ _FEWEST_STATES, _MOST_STATES = 64, 1024
 _SHARE_OF_ACCURACY, _LOOSEST_TOLERANCE = 1e-3, 1e-9
 # A small sample misses the tails, where the error is largest, so the estimate must leave a margin.
 _MARGIN = 0.6
+# A small error within so many times the accuracy is measured again, by a rule with this many
+# times the nodes, if there is one.
+_SEEN_BY_A_FINER_RULE, _NEAR, _FINER = 1e-5, 5, 3
 
 
 def simulate(request: Request, candidate: Candidate, *, settled: bool) -> _core.Decisions:
@@ -102,8 +105,30 @@ def measure_at(
     rule: _core.Quadrature | None = None,
 ) -> Candidate:
     """With its worst equation's mean error, at some of the states that it visited."""
-    solved, context = candidate.solved, request.context
-    rule = rule or solved.quadrature(quick=True)
+    solved = candidate.solved
+    mean = _worst_mean(request, solved, visited, evaluations, rule or solved.quadrature(quick=True))
+    # Beyond a few shocks the quick rule is exact only for cubics, and may be what misses.
+    is_near = _MARGIN < mean / request.options.accuracy < _NEAR and mean < _SEEN_BY_A_FINER_RULE
+    if rule is None and is_near and not solved.model.has_kinks:
+        fine = solved.quadrature()
+        if len(fine.weights) > _FINER * len(solved.quadrature(quick=True).weights):
+            mean = _worst_mean(request, solved, visited, evaluations, fine)
+    unsolved = float(np.isnan(visited.choices[:, 0]).mean())
+    error = max(mean, unsolved)
+    note = f"{100 * unsolved:.2g}% of its simulated states have no solution" if unsolved else ""
+    request.log.amend(candidate.entry, error=error)
+    request.log.remark(candidate.entry, note)
+    return request.keep(replace(candidate, error=error, escapes=note or candidate.escapes))
+
+
+def _worst_mean(
+    request: Request,
+    solved: SolvedModel,
+    visited: _core.Decisions,
+    evaluations: int | None,
+    rule: _core.Quadrature,
+) -> float:
+    context = request.context
     nodes = len(rule.weights) * solved.model.shocks.regimes
     evaluations = evaluations or (_EVALUATIONS_AT_KINKS if solved.model.has_kinks else _EVALUATIONS)
     count = min(max(evaluations // nodes, _FEWEST_STATES), _MOST_STATES)
@@ -115,13 +140,7 @@ def measure_at(
     some = solved.policy.refine(visited.take(rows), tolerance, context)
     errors, _, forward = errors_at(solved, some, context, rule, tolerance)
     # Easy equations must not dilute a hard one.
-    mean = float((shares @ np.minimum(errors[:, forward], 1.0)).max(initial=0.0))
-    unsolved = float(np.isnan(visited.choices[:, 0]).mean())
-    error = max(mean, unsolved)
-    note = f"{100 * unsolved:.2g}% of its simulated states have no solution" if unsolved else ""
-    request.log.amend(candidate.entry, error=error)
-    request.log.remark(candidate.entry, note)
-    return request.keep(replace(candidate, error=error, escapes=note or candidate.escapes))
+    return float((shares @ np.minimum(errors[:, forward], 1.0)).max(initial=0.0))
 
 
 @lru_cache

@@ -34,6 +34,13 @@ ACCELERATIONS = {
     "quasi-newton": _core.Acceleration.BROYDEN,
     "time-iteration": _core.Acceleration.NONE,
 }
+_PARTS = (
+    ("basis", Basis, "eo.bases.Chebyshev()"),
+    ("grid", Grid, "eo.grids.Tensor(10)"),
+    ("integration", Rule | Precomputed, "eo.integration.GaussHermite(5)"),
+    ("regression", Regression, "eo.regression.QR()"),
+    ("initial", Solution, "an earlier solution"),
+)
 
 
 class UsualAccuracy(float):
@@ -80,14 +87,8 @@ class Options:
                 positive_number(name, getattr(self, name))
         if self.damping is not None:
             positive_number("damping", self.damping, most=1)
-        for name, kind, example in (
-            ("basis", Basis, "eo.bases.Chebyshev()"),
-            ("grid", Grid, "eo.grids.Tensor(10)"),
-            ("integration", Rule | Precomputed, "eo.integration.GaussHermite(5)"),
-            ("regression", Regression, "eo.regression.QR()"),
-            ("initial", Solution, "an earlier solution"),
-        ):
-            if not isinstance(getattr(self, name), kind | None):
+        for name, kind, example in _PARTS:
+            if getattr(self, name) is not None and not isinstance(getattr(self, name), kind):
                 raise ModelError(
                     f"{name} is {getattr(self, name)!r:.60}; give one such as {example}."
                 )

@@ -14,12 +14,13 @@ from .._checks import Array
 from .._errors import ConvergenceError, ModelError, attach_attempts
 from .._report import Entry
 from ..approximation.solved import SolvedModel
-from ..compiler.calibrated import Shocks, declared_bounds, model_shocks
+from ..compiler.calibrated import declared_bounds
 from ..compiler.compiled import Compiled, compile_model
 from ..model import access
 from ..model.model import Model
 from ..results.solution import solved_model
 from .budget import Budget, Kept
+from .local.guesses import Search
 from .options import Options
 from .progress import OutOfTime, Progress
 
@@ -73,12 +74,12 @@ class Request:
 
     def keep(self, candidate: Candidate) -> Candidate:
         """In case the search is cut short."""
-        self.budget.keep(Kept(candidate, self.finish), self._shocks)
+        self.budget.keep(Kept(candidate, self.finish), self.guesses.start.shocks)
         return candidate
 
     @cached_property
-    def _shocks(self) -> Shocks:
-        return model_shocks(self.model)
+    def guesses(self) -> Search:
+        return Search(self.model, self.compiled, self.context)
 
     @property
     def initial(self) -> SolvedModel | None:

@@ -43,7 +43,7 @@ class Start(ABC):
 
 @dataclass(frozen=True, eq=False)
 class FromFirstOrder(Start):
-    """The first-order choices, plus what the earlier solution adds to its own first order.
+    """The local solution's choices, plus what the earlier solution adds to its own local one.
 
     That difference carries over to other parameters far better than the choices themselves.
     """
@@ -74,6 +74,10 @@ class FromFirstOrder(Start):
         moved[:, :-1] += core.state - model.core.state
         chosen = earlier.policy(moved, _TOLERANCE, context).choices
         linear = _core.Policy(core, first_order=earlier.first_order)(moved, EXACT, context)
+        is_nearby = not np.array_equal(earlier.model.parameters, model.parameters)
+        if is_nearby and self.second_order and earlier.second_order:
+            at = _core.to_second_order(model.core, self.second_order, at, context)
+            linear = _core.to_second_order(core, earlier.second_order, linear, context)
         added = chosen - linear.choices
         choices = at.choices + np.where(np.isfinite(added), added, 0.0)
         expectations = at.expectations

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._checks import Array
 from .._errors import ConvergenceError, listing
 from ..approximation.far_future import growth
 from ..approximation.policy_error import policy_error
-from ..approximation.sensitivity import Outlook, Sensitivity, outlook
+from ..approximation.sensitivity import Sensitivity
 from .candidate import Candidate
 from .request import Request
 
@@ -33,19 +34,27 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
     """Raises ConvergenceError at a fixed point that backward iteration would never reach."""
     solved, seed = candidate.solved, request.options.seed
     slopes = Sensitivity(solved, request.context)
-    if (view := outlook(slopes, seed)) is None:
+    points = (
+        candidate.fixed_point.at_points if candidate.is_on_region and not solved.chart else None
+    )
+    if (view := slopes.outlook(seed, points)) is None:
         return Verdict(0.0)
     warnings: tuple[str, ...] = ()
     # Backward iteration finds its own roots, but only within its box.
     is_boxed = solved.forecast is not None and solved.forecast.basis.degree is None
     has_tails = solved.model.shocks.rho.any() or solved.model.program.laws
-    if view.may_diverge and (not is_boxed or (has_tails and not solved.model.has_kinks)):
+    is_sound = (candidate.error or 0) <= UNSETTLED  # Otherwise its slopes are not the model's.
+    if (
+        view.may_diverge
+        and is_sound
+        and (not is_boxed or (has_tails and not solved.model.has_kinks))
+    ):
         warnings = _require_convergent(request, candidate, slopes, view)
     gaps = _forecast_errors(candidate, view.sizes)
     bound = math.sqrt((gaps**2 @ view.gains**2).max())
     suspect = _SUSPECT_IF_LARGE if solved.is_large else _SUSPECT
-    suspect = suspect if view.tilted is None else _SUSPECT_IF_TILTED
-    if bound < (_SUSPECT_IF_COMPARED if has_compared else suspect):
+    suspect = _SUSPECT_IF_COMPARED if has_compared else suspect
+    if bound < (suspect if view.tilted is None else _SUSPECT_IF_TILTED):
         return Verdict(bound, warnings=warnings)
     found = policy_error(slopes, view, seed)
     columns = {
@@ -54,7 +63,13 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
         for column, label in enumerate(field.labels, field.start)
         if field.role != "state"
     }
-    errors = {label: float(found.usual[column]) for label, column in columns.items()}
+    # Where far states weigh much, their errors are no rarity to be passed over.
+    sizes = (
+        found.usual
+        if view.tilted is None
+        else np.maximum(found.usual, found.relative * found.is_clear)
+    )
+    errors = {label: float(sizes[column]) for label, column in columns.items()}
     names = sorted((n for n in errors if errors[n] > UNSETTLED), key=lambda n: -errors[n])
     worst = max(errors.values(), default=0.0)
     return Verdict(worst, worst if names else 0.0, listing(names, 4), warnings)
@@ -74,7 +89,7 @@ def _forecast_errors(candidate: Candidate, sizes: Array) -> Array:
 
 
 def _require_convergent(
-    request: Request, candidate: Candidate, slopes: Sensitivity, view: Outlook
+    request: Request, candidate: Candidate, slopes: Sensitivity, view: _core.Outlook
 ) -> tuple[str, ...]:
     found = growth(slopes, view, request.options.seed)
     if found.converges:

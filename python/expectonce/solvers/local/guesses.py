@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ... import _core
@@ -18,6 +20,10 @@ _INSIDE = 0.01  # of a variable's size, or of its range
 
 def at_guess(model: Model, compiled: Compiled) -> CalibratedModel:
     """The model's numbers, with the guesses as its point of reference."""
+    return access.evaluated(model, compiled, lambda: _at_guess(model, compiled))
+
+
+def _at_guess(model: Model, compiled: Compiled) -> CalibratedModel:
     graph, shocks = compiled.graph, model_shocks(model)
     centre = shocks.core.centre()
     nodes = [
@@ -39,12 +45,9 @@ def at_guess(model: Model, compiled: Compiled) -> CalibratedModel:
         return float(np.exp(value) if source.in_logs else value)
 
     values = graph.evaluate(nodes, lookup)
-    guess, in_logs = (
-        np.array([values[node] for node in nodes], dtype=float),
-        compiled.program.in_logs,
-    )
-    guess[~np.isfinite(guess)] = 1.0
-    guess[in_logs] = np.log(np.where(guess[in_logs] > 0, guess[in_logs], 1.0))
+    levels = [level if math.isfinite(level := float(values[node])) else 1.0 for node in nodes]
+    pairs = zip(levels, compiled.program.in_logs, strict=True)
+    guess = np.array([math.log(x if x > 0 else 1.0) if in_logs else x for x, in_logs in pairs])
     guess = _within(guess, _control_bounds(model, compiled))
     return CalibratedModel(
         compiled.layout, compiled.program, parameter_vector(model), shocks, guess

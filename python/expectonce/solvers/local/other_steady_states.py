@@ -9,7 +9,7 @@ from ...compiler.compiled import Compiled
 from ...model.expression import describe
 from .guesses import FOUND, Search
 
-_ROUGH = 0.1  # a distance from the guess, on the scale of `_distances`
+_ROUGH = 0.15  # of a variable: a guess that is farther off may have been meant for another
 _STARTS, _STARTS_IF_MEDIUM, _MEDIUM, _LARGE = 8, 2, 20, 100
 _DISTINCT = 1e-3
 _IMPLAUSIBLE = 1e4  # times a state's guess, or one over that
@@ -19,9 +19,10 @@ _ZERO = 1e-8  # of the guess
 def doubts_about(found: Array, search: Search, compiled: Compiled) -> list[str]:
     """Warnings. A close guess says which steady state is meant, and so gets none."""
     in_logs = compiled.program.in_logs
-    guess, own = (_levels(point, in_logs) for point in (search.start.reference, found))
-    if _distances(own, guess).max() < _ROUGH:
+    gaps = zip((found - search.start.reference).tolist(), found.tolist(), in_logs, strict=True)
+    if all(abs(gap) <= _ROUGH * (1 if log else abs(x) + _DISTINCT) for gap, x, log in gaps):
         return []
+    guess, own = (_levels(point, in_logs) for point in (search.start.reference, found))
 
     def name(choice: int) -> str:
         return describe(compiled.graph, compiled.choices[choice]).removesuffix(".next")

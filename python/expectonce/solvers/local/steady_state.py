@@ -32,17 +32,17 @@ _TINY = 1e-6  # a level that the search's own tolerance leaves rough
 def steady_state(model: Model) -> dict[str, Any]:
     compiled = compile_model(model)
     search = Search(model, compiled, new_context())
-    found = _from_guess(model, compiled, search)
+    found = from_guess(model, compiled, search)
     for message in doubts_about(found.reference, search, compiled):
         warn(message)
     return found.reference_values()
 
 
 def at_steady_state(model: Model, compiled: Compiled, context: _core.Context) -> CalibratedModel:
-    return _from_guess(model, compiled, Search(model, compiled, context))
+    return from_guess(model, compiled, Search(model, compiled, context))
 
 
-def _from_guess(model: Model, compiled: Compiled, search: Search) -> CalibratedModel:
+def from_guess(model: Model, compiled: Compiled, search: Search) -> CalibratedModel:
     program, guess, free = compiled.local_program, search.start.reference, search.free
     best, best_errors = guess, np.full(len(guess), np.inf)
     remote: list[Array] = []
@@ -79,8 +79,11 @@ def _from_guess(model: Model, compiled: Compiled, search: Search) -> CalibratedM
 def _with_tiny_levels(search: Search, point: Array) -> CalibratedModel:
     """Those that are no rounding, such as a marginal utility, are found to full precision too."""
     found = replace(search.start, reference=point, is_steady=True)
-    levels = np.abs(point)
-    if ((levels > 0) & (levels < _TINY)).any() and not found.program.laws:
+    pairs = zip(point.tolist(), found.program.in_logs, strict=True)
+    if (
+        any(0 < abs(level) < _TINY and not in_logs for level, in_logs in pairs)
+        and not found.program.laws
+    ):
         sizes = found.core.sizes
         if sizes.min() < _TINY:
             point, errors = search.near(point, sizes=sizes)

@@ -110,13 +110,24 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
     if held:
         placement = placement._replace(basis=PlacedPolynomial(held.basis))
     given = Circumstances(
-        model, plan.first_order, placement, plan.reason.value, where, plan.start.label()
+        model,
+        plan.first_order,
+        placement,
+        plan.reason.value,
+        where,
+        plan.start.label(),
+        domain.second_order,
     )
     subject = f"the iteration at {plan.basis.label()}"
     candidate = conclude(request, given, fixed_point, subject=subject, degree=degree)
-    if lost := float(np.isnan(fixed_point.at_points.choices[:, 0]).mean()):
+    first = fixed_point.at_points.choices[:, 0]
+    if lost := int(np.count_nonzero(np.isnan(first))) / len(first):
         request.log.remark(candidate.entry, f"{100 * lost:.2g}% of its points have no solution")
-    return request.keep(replace(candidate, fitted=fitted_basis, has_lost_points=lost > 0))
+    is_plain = not (rough or lost or domain.grid or model.shocks.regimes > 1)
+    candidate = replace(
+        candidate, fitted=fitted_basis, has_lost_points=lost > 0, is_on_region=is_plain
+    )
+    return request.keep(candidate)
 
 
 def _is_rough(plan: Plan) -> bool:

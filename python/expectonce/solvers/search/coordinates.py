@@ -98,6 +98,7 @@ def in_own_states(
         other,
         model=domain.model,
         first_order=first_order,
+        second_order=None,
         region=domain.over(visited).region,
         first_guess=_fitted(other, at.states, choices, context),
         visited=visited,

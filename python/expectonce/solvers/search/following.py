@@ -51,25 +51,19 @@ def may_have_moved(attempt: Attempt) -> bool:
 
 
 def _stays_put(attempt: Attempt) -> bool:
-    """By the first-order law of motion, from the mean push that the points' choices add to it."""
     plan, fixed_point = attempt.plan, attempt.candidate.fixed_point
     is_rough = fixed_point.misfit > _MISFIT_TO_PREDICT or attempt.candidate.has_lost_points
     if not plan.first_order or is_rough:
         return False
-    model, region, at = plan.domain.model, plan.domain.region, fixed_point.at_points
-    own = [column for column in region.columns if column < model.program.endogenous]
-    law, centre, count = plan.first_order.transition[own], model.core.state.copy(), len(at.states)
-    centre[region.columns] = region.centre
-    chosen, state = at.choices.sum(0)[own] / count, at.states.sum(0)[:-1] / count
-    push = chosen - centre[own] - law @ (state - centre)
-    shift = np.zeros(len(region.columns))
-    shift[: len(own)] = _core.solve_linear(np.eye(len(own)) - law[:, own], push)[:, 0]
+    core, region = plan.domain.model.core, plan.domain.region
+    shift = _core.predicted_shift(core, plan.first_order, region.core, fixed_point.at_points)
     return _size_of(shift, region) < _PREDICTED_SHIFT
 
 
 def _size_of(shift: Array, region: Region) -> float:
     """In deviations: of a state, or of one of the region's directions, which may be far thinner."""
-    return float(max(abs(shift / region.deviations).max(), abs(shift @ region.whitening).max()))
+    sizes = (shift / region.deviations).tolist() + (shift @ region.whitening).tolist()
+    return float(max(map(abs, sizes)))
 
 
 def _has_moved(domain: Domain, states: Array) -> bool:
