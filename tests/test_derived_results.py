@@ -36,12 +36,12 @@ def test_so_are_those_of_a_chain_that_hardly_moves():
 def test_so_are_those_of_patient_households():
     found = eo.equilibrium(eo.models.aiyagari(gamma=1.0, rho=0.3))
     mass = found.distribution.sum(0)
-    mean, moments = mass @ found.grid, found.solution.moments(["a"], paths=256)
+    mean, moments = mass @ found.grid, found.solution.moments(["k"], paths=256)
     errors = moments.standard_errors
-    assert moments.mean["a"] == pytest.approx(mean, abs=4 * errors["a", "mean"])
+    assert moments.mean["k"] == pytest.approx(mean, abs=4 * errors["k", "mean"])
     std = np.sqrt(mass @ (found.grid - mean) ** 2)
-    assert moments.std["a"] == pytest.approx(std, abs=4 * errors["a", "std"])
-    assert errors["a", "mean"] < 0.06 * mean
+    assert moments.std["k"] == pytest.approx(std, abs=4 * errors["k", "std"])
+    assert errors["k", "mean"] < 0.06 * mean
 
 
 @pytest.mark.parametrize("paths", [1, 64])

@@ -69,7 +69,7 @@ def test_a_time_limit_returns_the_best_solution_so_far(clock, monkeypatch):
     ],
 )
 def test_a_time_limit_raises_if_there_is_none(call):
-    with pytest.raises(eo.ConvergenceError, match="time_limit=0.001") as caught:
+    with pytest.raises(eo.ConvergenceError, match="within time_limit") as caught:
         call()
     assert caught.value.reason == "time_limit"
 

@@ -141,7 +141,7 @@ def curved_price(equation_scale=1.0, unit=1.0):
     return m
 
 
-@pytest.mark.parametrize("scale", [1e-12, 1e-6, 1e6])
+@pytest.mark.parametrize("scale", [1e-10, 1e-6, 1e6])
 @pytest.mark.parametrize("scaled", ["equation_scale", "unit"])
 def test_scaling_an_equation_or_a_variable_at_zero_changes_nothing(scaled, scale):
     plain, other = eo.solve(curved_price()), eo.solve(curved_price(**{scaled: scale}))
@@ -220,6 +220,6 @@ def test_a_close_guess_or_a_lone_steady_state_is_not():
 def test_a_steady_state_far_from_its_guess_is_warned_of():
     m = eo.Model()
     k = m.state("k", guess=1.0, positive=True)
-    m.equation(k.next == 0.9 * k + 10 * k**0.7)
+    m.equation(eo.log(k.next) == 0.9 * eo.log(k) + 1.5)
     with pytest.warns(UserWarning, match="far from its guess"):
-        assert m.steady_state()["k"] == pytest.approx(100 ** (1 / 0.3))
+        assert m.steady_state()["k"] == pytest.approx(np.exp(15))

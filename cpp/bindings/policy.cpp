@@ -82,6 +82,7 @@ void bind_responses(py::module_& module) {
       .def_readonly("rate", &Outlook::rate)
       .def_readonly("may_diverge", &Outlook::may_diverge)
       .def_readonly("tilted", &Outlook::tilted)
+      .def_readonly("tilt", &Outlook::tilt)
       .def_readonly("sizes", &Outlook::sizes)
       .def_readonly("gains", &Outlook::gains);
   module.def(

@@ -98,15 +98,16 @@ CalibratedModel::CalibratedModel(std::shared_ptr<const System> compiled,
   scales = run(s.residuals, parameters).tail(s.choices);
   floors.resize(s.choices);
   const Sizes found(*this);
-  Vector reach;  // found when first needed
+  Vector reach = found.has_small_units ? found.reach() : Vector();  // or when first needed
   sizes = found.choice;
   for (Index i = 0; i < s.choices; ++i) {
-    const double unit = common_factor(residual_slopes, i);
+    double unit = common_factor(residual_slopes, i);
     bool vanishes = !(scales[i] > kNegligible * unit);
     if (vanishes && scales[i] > 0) {
       if (reach.size() == 0) reach = found.reach();
       vanishes = !(reach[i] > 0 && scales[i] > kNegligible * reach[i]);
     }
+    if (vanishes && found.has_small_units && reach[i] > 0) unit = std::min(unit, reach[i]);
     floors[i] = vanishes ? unit : kNegligible * scales[i];
     if (vanishes) scales[i] = unit;
   }

@@ -15,13 +15,23 @@ Sizes::Sizes(const CalibratedModel& model) : choice(model.choice.cwiseAbs()), mo
     if (!in_logs && choice[j] > 0 && choice[j] < kNegligible) doubtful_.push_back(j);
     if (in_logs || choice[j] < kNegligible) choice[j] = 1;
   }
+  constexpr double kDeviations = 30;  // of an innovation, that make a size for its state
+  const Shocks& shocks = model.shocks;
+  exogenous_ = model.state.tail(shocks.size()).cwiseAbs().cwiseMax(1.0);
+  for (Index i = 0; i < shocks.gaussian(); ++i)
+    exogenous_[i] = std::max(exogenous_[i], kDeviations * largest(shocks.root.row(i)));
+  for (Index i = 0; i < shocks.values.cols(); ++i) {
+    double& size = exogenous_[shocks.gaussian() + i];
+    size = std::max(size, largest(shocks.values.col(i)));
+  }
   while (settle_one()) continue;
+  follow_drivers();
 }
 
 Vector Sizes::reach() const {
   const Index k = model_.system->endogenous;
-  Vector state = model_.state.cwiseAbs().cwiseMax(1.0);
-  state.head(k) = choice.head(k);
+  Vector state(model_.state.size());
+  state << choice.head(k), exogenous_;
   const auto through = [&](const Slopes& slopes, const Vector& expectation) {
     Vector most = Vector::Zero(slopes.state.rows());
     const auto add = [&](const Matrix& part, const Vector& sizes) {
@@ -35,6 +45,34 @@ Vector Sizes::reach() const {
   };
   return through(model_.residual_slopes,
                  through(model_.integrand_slopes, model_.expectation.cwiseAbs()));
+}
+
+// From zero upward, each to what the other inputs of an equation ask of it.
+void Sizes::follow_drivers() {
+  // Under the first, a slope is rounding. A rise by less than the last comes from a loop.
+  constexpr double kLeast = 1e-11, kSmall = 3e-2, kRise = 30;
+  Indices open;
+  for (int j = 0; j < choice.size(); ++j) {
+    const bool is_zero = choice[j] == 1 && std::abs(model_.choice[j]) < kNegligible;
+    if (is_zero && !model_.system->in_logs[j]) open.push_back(j);
+  }
+  for (int j : open) choice[j] = 0;
+  for (bool has_risen = !open.empty(); has_risen;) {
+    has_risen = false;
+    const Vector others = reach();
+    for (int j : open) {
+      if (choice[j] >= 1) continue;
+      const auto slopes = model_.residual_slopes.choice.col(j).cwiseAbs().array();
+      const double asked = (slopes > 0).select(others.array() / slopes, 0.0).maxCoeff();
+      if (!(asked > std::max(kRise * choice[j], kLeast))) continue;
+      choice[j] = std::min(asked, 1.0);
+      has_risen = true;
+    }
+  }
+  for (int j : open) {
+    if (choice[j] == 0 || choice[j] > kSmall) choice[j] = 1;
+    has_small_units |= choice[j] < 1;
+  }
 }
 
 bool Sizes::settle_one() {

@@ -8,7 +8,8 @@ namespace expectonce {
 inline constexpr double kNegligible = 1e-9;
 
 // A level near zero is mostly rounding, and its size is then one. But the size is its own where an
-// equation ties it to choices that have one, as it does a tiny marginal utility.
+// equation ties it to choices that have one, as it does a tiny marginal utility. A choice at zero
+// that the others move only a little is in small units, and has the size of those moves.
 class Sizes {
  public:
   // The model needs only its point of reference and its slopes.
@@ -18,13 +19,16 @@ class Sizes {
   Vector reach() const;
 
   Vector choice;
+  bool has_small_units = false;
 
  private:
   bool settle_one();
+  void follow_drivers();
   bool may_be_tied(Index j, double level) const;
 
   const CalibratedModel& model_;
   Indices doubtful_;
+  Vector exogenous_;
 };
 
 }  // namespace expectonce

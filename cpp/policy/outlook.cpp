@@ -34,19 +34,18 @@ bool may_diverge(const Matrix& logs, const Vector& means, const OutlookOptions& 
   return false;
 }
 
-std::optional<int> most_tilted(const Matrix& expectations, const Vector& felt, double width) {
+void find_tilt(const Matrix& expectations, const Vector& felt, double width, Outlook& result) {
   // Where the logarithm of an expectation varies this much, far states can outweigh their chance.
-  double most = 0.3;
+  // If the sum may diverge, they can with much less.
+  const double least = result.may_diverge ? 0.02 : 0.3;
   constexpr double kFelt = 0.03;  // the least elasticity of some choice to one that matters
-  std::optional<int> found;
   for (int j = 0; j < felt.size(); ++j) {
     const double ratio = expectations.col(j).maxCoeff() / expectations.col(j).minCoeff();
     const double tilt = ratio > 0 && felt[j] > kFelt ? std::abs(std::log(ratio)) / (4 * width) : 0;
-    if (!(tilt > most && std::isfinite(tilt))) continue;
-    most = tilt;
-    found = j;
+    if (!(tilt > std::max(least, result.tilt) && std::isfinite(tilt))) continue;
+    result.tilt = tilt;
+    result.tilted = j;
   }
-  return found;
 }
 
 }  // namespace
@@ -78,7 +77,7 @@ Outlook outlook(const Matrix& choices, const Matrix& expectations, const std::ve
   result.gains = summed.cwiseAbs().cwiseMax(direct);
   result.sizes = expectations.cwiseAbs().colwise().mean();
   const Vector felt = direct.rowwise().maxCoeff().cwiseProduct(result.sizes);
-  result.tilted = most_tilted(expectations, felt, options.width);
+  find_tilt(expectations, felt, options.width, result);
   return result;
 }
 

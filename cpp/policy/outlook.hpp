@@ -11,6 +11,7 @@ struct Outlook {
   double rate = 0;                 // at which errors die out with their distance in the future
   bool may_diverge = false;        // whether risk could lift that rate to one
   std::optional<int> tilted = {};  // an expectation that far states may dominate
+  double tilt = 0;                 // the deviation of its logarithm
   Vector sizes;                    // of the expectations
   // Entry (j, i) is the relative error in choice i if expectation j's forecast is always off by 1.
   Matrix gains;

@@ -509,6 +509,7 @@ class Outlook:
     rate: float
     may_diverge: bool
     tilted: int | None
+    tilt: float
     sizes: _Array
     gains: _Array
 

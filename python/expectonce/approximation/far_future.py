@@ -18,7 +18,7 @@ from .._checks import Array
 from .sensitivity import TOLERANCE, Sensitivity
 
 _STRETCH = 4  # periods between splits
-_PATHS, _PATHS_IF_LARGE = 256, 64
+_PATHS, _FEW_PATHS = 256, 64
 _WORK, _FEWEST_STRETCHES, _MOST_STRETCHES = 3e8, 24, 400
 _SETTLING = 8  # stretches, before which the growth of the weights says little
 _BATCHES = 6
@@ -56,8 +56,8 @@ class _Stop(NamedTuple):
 def growth(slopes: Sensitivity, view: _core.Outlook, seed: int) -> Growth:
     """If it is positive, backward iteration moves away from the solution."""
     logs: list[float] = []
-    found = Growth(-math.inf, 0.0)
-    for stop in _weighted_paths(slopes, view, 1 / view.sizes.clip(1e-300), seed):
+    found, paths = Growth(-math.inf, 0.0), _FEW_PATHS if slopes.solved.is_large else _PATHS
+    for stop in _weighted_paths(slopes, view, 1 / view.sizes.clip(1e-300), paths, seed):
         logs.append(stop.log_scale + math.log(max(stop.left, 1e-300)))
         # The first third goes to reaching the states that matter.
         length = (len(logs) - max(_SETTLING, len(logs) // 3) - 1) // _BATCHES
@@ -74,7 +74,7 @@ def error_from_afar(slopes: Sensitivity, view: _core.Outlook, seed: int) -> floa
     """The mean relative error of the tilted expectation, from all later periods."""
     assert view.tilted is not None
     total, first = 0.0, np.eye(slopes.count)[view.tilted]
-    for stop in _weighted_paths(slopes, view, first, seed):
+    for stop in _weighted_paths(slopes, view, first, _FEW_PATHS, seed):
         some = np.arange(_MEASURED_PATHS) * len(stop.weights) // _MEASURED_PATHS
         at, scale = stop.at.take(some), math.exp(min(stop.log_scale, 50))
         errors = slopes.first_round(at, stop.carried[some], slopes.moves(at))[1]
@@ -85,13 +85,12 @@ def error_from_afar(slopes: Sensitivity, view: _core.Outlook, seed: int) -> floa
 
 
 def _weighted_paths(
-    slopes: Sensitivity, view: _core.Outlook, first: Array, seed: int
+    slopes: Sensitivity, view: _core.Outlook, first: Array, paths: int, seed: int
 ) -> Iterator[_Stop]:
     """``first`` weighs the expectations in period 0. The sum that it makes is scaled to one."""
     solved, context, count = slopes.solved, slopes.context, slopes.count
     shocks, random = solved.model.shocks, np.random.default_rng([seed, 7])
-    paths = _PATHS_IF_LARGE if solved.is_large else _PATHS
-    stretches = int(_WORK / (solved.work * paths * _STRETCH))
+    stretches = int(_WORK / (solved.work * _STRETCH * (paths if solved.is_large else _PATHS)))
 
     def sizes(at: _core.Decisions) -> Array:
         levels: Array = np.nan_to_num(np.abs(at.expectations))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from .._checks import Array, finite_array
 from .._errors import ExtrapolationWarning, ModelError, listing, unknown, warn
+from .._machine import require_memory
 from ..compiler.calibrated import CalibratedModel
 from ..model.markov import Row
 from .chains import chains_of, find_regimes
@@ -65,6 +67,9 @@ def state_rows(
             "or a single value."
         ) from None
 
+    count = math.prod(shape)
+    width = 2 * (len(model.reference_row) + len(model.reference) + len(model.program.quantities))
+    require_memory(float(count) * width, f"an answer at {count:,} states", "Ask for fewer.")
     rows = np.empty((*shape, len(model.reference_row)))
     rows[...] = model.reference_row
     for name, array in arrays.items():
@@ -105,4 +110,7 @@ def _cure(solved: SolvedModel, state: Array) -> str:
         if label.endswith(")"):
             return f'To cover them, read the file with bounds={{"{label}": (lower, upper)}}.'
         return f'To cover them, declare "{label.partition("[")[0]}" with bounds=(lower, upper).'
+    own = column - solved.model.program.endogenous
+    if not solved.model.shocks.root[own].any() and region.deviations.size > 1:
+        return f'No shock moves "{label}" in this solution; to cover them, give it a variance.'
     return f'To cover them, solve with grid=eo.grids.Tensor(bounds={{"{label}": (lower, upper)}}).'

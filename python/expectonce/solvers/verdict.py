@@ -20,7 +20,9 @@ UNSETTLED = 0.01
 # A bound on the choices' error that is worth the cost of an estimate. It leaves a margin for the
 # quantities that are derived from them, and a larger one if far states may matter. The bound is
 # looser in a large model, and a mesh's search has compared its answers.
-_SUSPECT, _SUSPECT_IF_TILTED, _SUSPECT_IF_LARGE, _SUSPECT_IF_COMPARED = 3e-3, 1e-4, 1.5e-2, 5e-2
+_SUSPECT, _SUSPECT_IF_TILTED, _SUSPECT_IF_LARGE, _SUSPECT_IF_COMPARED = 3e-3, 2e-4, 1.5e-2, 5e-2
+_TILTED = 0.3
+_SLOWEST_WITH_RISK = 3e-3  # the fall of an error in each period, where risk may undo the discount
 
 
 class Verdict(NamedTuple):
@@ -41,20 +43,19 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
         return Verdict(0.0)
     warnings: tuple[str, ...] = ()
     # Backward iteration finds its own roots, but only within its box.
-    is_boxed = solved.forecast is not None and solved.forecast.basis.degree is None
-    has_tails = solved.model.shocks.rho.any() or solved.model.program.laws
+    model, is_boxed = solved.model, solved.forecast and solved.forecast.basis.degree is None
+    has_tails = model.shocks.root.size and (model.shocks.rho.any() or model.program.laws)
+    is_risky = view.may_diverge and (has_tails or not is_boxed)
     is_sound = (candidate.error or 0) <= UNSETTLED  # Otherwise its slopes are not the model's.
-    if (
-        view.may_diverge
-        and is_sound
-        and (not is_boxed or (has_tails and not solved.model.has_kinks))
-    ):
+    if is_risky and is_sound and not (is_boxed and model.has_kinks):
         warnings = _require_convergent(request, candidate, slopes, view)
-    gaps = _forecast_errors(candidate, view.sizes)
-    bound = math.sqrt((gaps**2 @ view.gains**2).max())
+    bound = math.sqrt((_forecast_errors(candidate, view.sizes) ** 2 @ view.gains**2).max())
     suspect = _SUSPECT_IF_LARGE if solved.is_large else _SUSPECT
-    suspect = _SUSPECT_IF_COMPARED if has_compared else suspect
-    if bound < (suspect if view.tilted is None else _SUSPECT_IF_TILTED):
+    if is_risky:
+        bound *= max((1 - view.rate) / _SLOWEST_WITH_RISK, 1.0)
+    elif has_compared:
+        suspect = _SUSPECT_IF_COMPARED
+    if bound < (suspect if view.tilt < _TILTED else _SUSPECT_IF_TILTED):
         return Verdict(bound, warnings=warnings)
     found = policy_error(slopes, view, seed)
     columns = {
