@@ -170,7 +170,7 @@ def test_random_damage_is_refused_or_harmless(name, tmp_path):
                 random.integers(5)
             ]
             return
-        holder = header["content"]["solved"]
+        holder = header["content"]["solved" if random.random() < 0.8 else "summary"]
         while True:
             key = (
                 random.choice(list(holder))
@@ -184,7 +184,8 @@ def test_random_damage_is_refused_or_harmless(name, tmp_path):
 
     for _ in range(300):
         try:
-            eo.load(rewritten(tmp_path, change, name)).simulate(3)
+            solution = eo.load(rewritten(tmp_path, change, name))
+            assert repr(solution) and len(solution.simulate(3)) > 0
         except eo.Error:
             refused += 1
     assert refused > 100

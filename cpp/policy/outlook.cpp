@@ -1,5 +1,6 @@
 #include "outlook.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "../support/dense.hpp"
@@ -39,9 +40,13 @@ void find_tilt(const Matrix& expectations, const Vector& felt, double width, Out
   // If the sum may diverge, they can with much less.
   const double least = result.may_diverge ? 0.02 : 0.3;
   constexpr double kFelt = 0.03;  // the least elasticity of some choice to one that matters
+  constexpr double kSpan = 3.5;   // deviations, from the lowest tenth of a sample to its highest
   for (int j = 0; j < felt.size(); ++j) {
-    const double ratio = expectations.col(j).maxCoeff() / expectations.col(j).minCoeff();
-    const double tilt = ratio > 0 && felt[j] > kFelt ? std::abs(std::log(ratio)) / (4 * width) : 0;
+    // A rough fit may cross zero at the low end, so the lowest few are left out.
+    Vector sorted = expectations.col(j) * (expectations.col(j).sum() < 0 ? -1 : 1);
+    std::sort(sorted.begin(), sorted.end());
+    const double low = sorted[sorted.size() / 10], high = sorted[sorted.size() - 1];
+    const double tilt = low > 0 && felt[j] > kFelt ? std::log(high / low) / (kSpan * width) : 0;
     if (!(tilt > std::max(least, result.tilt) && std::isfinite(tilt))) continue;
     result.tilt = tilt;
     result.tilted = j;
@@ -63,12 +68,16 @@ Outlook outlook(const Matrix& choices, const Matrix& expectations, const std::ve
   result.may_diverge = may_diverge(logs, means, options);
 
   Matrix mean(m, m), signed_moves(m, n), direct(m, n);
+  Vector felt = Vector::Zero(m);
   for (Index j = 0; j < m; ++j) {
     for (Index i = 0; i < m; ++i) mean(j, i) = carried.col(j * m + i).mean();
     for (Index i = 0; i < n; ++i) {
       const double unit = in_logs[i] ? 1 : std::max(largest(choices.col(i)), options.least_size);
       signed_moves(j, i) = moves.col(j * (n + m) + i).mean() / unit;
       direct(j, i) = moves.col(j * (n + m) + i).cwiseAbs().mean() / unit;
+      const double usual =
+          in_logs[i] ? 1 : std::max(choices.col(i).cwiseAbs().mean(), options.least_size);
+      felt[j] = std::max(felt[j], direct(j, i) * unit / usual);
     }
   }
   // The mean of the slopes may have a root that no state has.
@@ -76,8 +85,7 @@ Outlook outlook(const Matrix& choices, const Matrix& expectations, const std::ve
   const Matrix summed = solve_linear(Matrix::Identity(m, m) - kSlowest * mean, signed_moves);
   result.gains = summed.cwiseAbs().cwiseMax(direct);
   result.sizes = expectations.cwiseAbs().colwise().mean();
-  const Vector felt = direct.rowwise().maxCoeff().cwiseProduct(result.sizes);
-  find_tilt(expectations, felt, options.width, result);
+  find_tilt(expectations, felt.cwiseProduct(result.sizes), options.width, result);
   return result;
 }
 

@@ -19,13 +19,14 @@ from ..approximation.basis import Approximation, PlacedBasis
 from ..approximation.chart import Chart
 from ..approximation.polynomials import PlacedPolynomial
 from ..approximation.region import Region
-from ..approximation.solved import EXACT, SolvedModel
+from ..approximation.solved import SolvedModel
 from ..approximation.sparse_grids import PlacedSparseGrid
 from ..approximation.splines import PlacedSpline
 from ..compiler.calibrated import CalibratedModel, Shocks
 from ..compiler.layout import Field, Layout
 from ..compiler.program import Program
 from .archive import Content
+from .checks import check_solved, check_summary, require, require_numbers
 
 _BASES: dict[str, type[PlacedBasis]] = {
     "polynomial": PlacedPolynomial,
@@ -154,7 +155,11 @@ def read_equilibrium(content: Content) -> tuple[Population, SolvedModel, Summary
     population = Population(**_POPULATION.read(content))
     solved, summary = read_solution(content["solution"])
     shape = (solved.model.shocks.regimes, len(population.grid))
-    _require(population.distribution.shape == shape, "the distribution does not match its grid")
+    require(population.distribution.shape == shape, "the distribution does not match its grid")
+    require_numbers([population.constrained_share + population.excess])
+    for named in (population.prices, population.aggregates, population.chain):
+        require_numbers(named.values())
+    require(population.grid.ndim == 1, "the grid is not a list of levels")
     return population, solved, summary
 
 
@@ -168,11 +173,13 @@ def solution_content(solved: SolvedModel, summary: Summary) -> Content:
 
 def read_solution(content: Content) -> tuple[SolvedModel, Summary]:
     attempts = tuple(Entry(**_ENTRY.read(entry)) for entry in content.get("attempts", ()))
-    return _read_solved(content["solved"]), Summary(
+    summary = Summary(
         **_SUMMARY.read(content["summary"]),
         **(_JUDGED.read(content["judged"]) if "judged" in content else {}),
         attempts=attempts,
     )
+    check_summary(summary)
+    return _read_solved(content["solved"]), summary
 
 
 def _solved_content(solved: SolvedModel) -> Content:
@@ -225,7 +232,7 @@ def _read_solved(content: Content) -> SolvedModel:
         **_SIMULATED.read(content),
     )
     solved = solved.in_chart(chart) if chart else solved
-    _check(solved)
+    check_solved(solved)
     return solved
 
 
@@ -255,7 +262,7 @@ def _read_program(content: Content) -> Program:
     """Operations are stored by name, so that the core is free to number them anew."""
     codes = np.array([_core.operations.index(name) for name in content["operations"]])
     nodes = np.array(content["nodes"], dtype=np.int32)
-    _require(nodes.ndim == 2 and nodes.min() >= 0, "a graph has a negative entry")
+    require(nodes.ndim == 2 and nodes.min() >= 0, "a graph has a negative entry")
     nodes[:, 0] = codes[nodes[:, 0]]
     return Program(nodes=nodes, **_PROGRAM.read(content))
 
@@ -276,7 +283,7 @@ def _read_approximation(content: Content | None) -> Approximation | None:
         return None
     basis = _BASES[content["basis"]["kind"]].restored(content["basis"])
     rule, trust = content["rule"], content["trust"]
-    _require(np.isfinite(content["coefficients"]).all(), "a coefficient is not finite")
+    require(np.isfinite(content["coefficients"]).all(), "a coefficient is not finite")
     core = _core.Approximation(
         basis.core,
         timing=_TIMINGS[content["timing"]],
@@ -285,53 +292,3 @@ def _read_approximation(content: Content | None) -> Approximation | None:
         **_APPROXIMATION.read(content),
     )
     return Approximation(basis, core)
-
-
-def _require(holds: Any, problem: str) -> None:
-    if not holds:
-        raise ValueError(problem)
-
-
-def _check(solved: SolvedModel) -> None:
-    """The core checks every graph and array as it is built; this checks the names against them."""
-    layout, program, shocks = solved.layout, solved.model.program, solved.model.shocks
-    for group, width in (
-        (layout.states, program.states),
-        (layout.quantities + layout.constraints, len(program.quantities)),
-        (shocks.innovations, len(shocks.covariance)),
-    ):
-        fits = all(
-            f.name and min([f.start, *f.shape]) >= 0 and f.columns.stop <= width for f in group
-        )
-        _require(fits, "a name lies outside its array")
-    _require(
-        sum(field.size for field in layout.states) == program.states
-        and len(layout.equations) == len(program.residuals)
-        and set(layout.intertemporal) <= set(range(len(program.residuals)))
-        and layout.basis_columns == solved.region.columns
-        and layout.reward in (None, *range(len(program.quantities))),
-        "the names do not match the equations",
-    )
-    home, visited, root = solved.model.home, solved.visited, solved.slowest_root
-    for rows in (home if home is None else home[None], visited):
-        sound = rows is None or (
-            rows.size and rows.shape[1:] == (program.states + 1,) and np.isfinite(rows).all()
-        )
-        _require(
-            sound and (rows is None or set(rows[:, -1]) <= set(range(shocks.regimes))),
-            "a state does not match the equations",
-        )
-    counts, widths = zip(*shocks.chains or [shocks.values.shape], strict=True)
-    _require(
-        (math.prod(counts), sum(widths)) == shocks.values.shape
-        and min(counts) > 0
-        and min(widths) >= 0
-        and all(isinstance(n, int) for n in counts + widths),
-        "the chains do not match their values",
-    )
-    _require(solved.chart is None or visited is not None, "a chart lacks its states")
-    _require(root is None or 0 <= root <= 1, "the persistence is not between 0 and 1")
-    row, context = solved.model.reference_row[None], _core.Context(threads=1)
-    solved.region.far_outside(row)
-    solved.far_outside(row)
-    solved.quantities(solved.policy(row, EXACT, context), context)
