@@ -66,6 +66,12 @@ def choice(solution):
     return {"saving": found["k.next"], "c": found["c"], "y": found["y"]}
 
 
+def test_the_size_of_the_weights_changes_nothing():
+    bounds, targets = {"beta": (0.5, 0.99)}, {"saving": 0.36 * 0.8 * 0.2**0.36}
+    fit = eo.calibrate(brock_mirman(), bounds, choice, targets, weights={"saving": 1e-14})
+    assert fit.parameters["beta"] == pytest.approx(0.8, rel=1e-5)
+
+
 def test_targets_that_conflict_are_warned_of():
     with pytest.warns(UserWarning, match="misses its targets"):
         eo.calibrate(brock_mirman(), {"beta": (0.5, 0.99)}, choice, {"saving": 0.18, "c": 0.45})

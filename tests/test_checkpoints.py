@@ -132,7 +132,7 @@ def test_a_measure_that_reads_a_file_is_computed_again_unless_adopted(tmp_path):
     path = tmp_path / "data.txt"
 
     def measure(_):
-        return path.read_text()
+        return (tmp_path / "data.txt").read_text()
 
     path.write_text("first")
     assert result(tmp_path, measure) == "first"
@@ -141,6 +141,20 @@ def test_a_measure_that_reads_a_file_is_computed_again_unless_adopted(tmp_path):
         assert result(tmp_path, measure) == "second"
     path.unlink()
     assert result(tmp_path, measure, adopt=True) == "second"
+
+
+def test_a_change_in_a_file_that_the_measure_names_is_seen_and_its_log_is_not(tmp_path):
+    data, log, fetch = tmp_path / "data.npy", tmp_path / "log.txt", np.load
+
+    def measure(_):
+        with open(log, "a") as file:
+            file.write("x")
+        return fetch(data).sum()
+
+    for count in (1, 2):
+        np.save(data, np.ones(count))
+        assert [result(tmp_path, measure) for _ in range(2)] == [count, count]
+    assert log.read_text() == "xx"
 
 
 def test_a_measure_without_a_source_is_computed_again(tmp_path):

@@ -27,6 +27,23 @@ def test_so_are_those_of_a_slow_stock():
     assert eo.solve(m).moments(paths=512).std["stock"] == pytest.approx(0.7071, rel=0.05)
 
 
+@pytest.mark.parametrize("root", [0.99, 0.9995])
+def test_so_is_the_mean_of_a_stock_that_risk_alone_builds(root):
+    m = eo.Model()
+    e, stock = m.exogenous("e", eo.AR1(0.0, 1.0)), m.state("stock", guess=0.0)
+    m.equation(stock.next == root * stock + (1 - root) * e**2)
+    moments = eo.solve(m).moments()
+    assert moments.mean["stock"] == pytest.approx(
+        1, abs=4 * moments.standard_errors["stock", "mean"]
+    )
+
+
+def test_a_disaster_that_the_sample_misses_is_warned_of():
+    chain = eo.MarkovChain([1.0, 0.5], [[1 - 1e-8, 1e-8], [1e-5, 1 - 1e-5]])
+    with pytest.warns(eo.AccuracyWarning, match='rare values of "x"'):
+        present_value(chain).moments()
+
+
 def test_so_are_those_of_a_chain_that_hardly_moves():
     chain = eo.MarkovChain.tauchen(5, 0.99, 0.01)
     right = np.sqrt(chain.stationary @ chain.values**2)
@@ -130,6 +147,11 @@ def test_permanent_types_keep_their_shares():
     assert_allclose(found.distribution.sum(1), 0.25)
     assert found.prices["r"] == pytest.approx(0.02417, abs=2e-5)  # by a separate NumPy solver
     assert found.prices["r"] == pytest.approx(two_types(1e-9).prices["r"], abs=1e-6)
+
+
+def test_a_grid_that_spreads_the_distribution_is_warned_of():
+    with pytest.warns(eo.AccuracyWarning, match="Raise points"):
+        eo.equilibrium(eo.models.aiyagari(gamma=2.0, rho=0.8, sigma=0.03, states=2))
 
 
 def test_simulate_takes_every_name_of_a_shock():

@@ -223,3 +223,17 @@ def test_a_steady_state_far_from_its_guess_is_warned_of():
     m.equation(eo.log(k.next) == 0.9 * eo.log(k) + 1.5)
     with pytest.warns(UserWarning, match="far from its guess"):
         assert m.steady_state()["k"] == pytest.approx(np.exp(15))
+
+
+def test_a_rough_rule_at_a_fixed_degree_is_warned_of():
+    with pytest.warns(eo.AccuracyWarning, match="not settled"):
+        eo.solve(burnside(0.9, 0.01)[0], degree=5, integration=eo.integration.GaussHermite(1))
+
+
+def test_a_divergence_is_found_however_rare_its_state():
+    m = eo.Model()
+    chain = eo.MarkovChain([1.0, 1.2], [[1 - 1e-7, 1e-7], [0.1, 0.9]])
+    g, p = m.exogenous("g", chain), m.control("p", guess=20.0)
+    m.equation(p == 0.96 * eo.E((g * (1 + p)).next))  # 0.96 * 1.2 * 0.9 is above one.
+    with pytest.raises(eo.ConvergenceError, match="moves away"):
+        eo.solve(m)

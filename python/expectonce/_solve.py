@@ -110,7 +110,7 @@ def solve_quietly(model: Model, options: Options) -> Solution:
         request.progress(len(history), history[-1])
     warnings += verdict.warnings
     warnings += _accuracy_warning(options, chosen)
-    warnings += _unsettled_warning(options, verdict) * (not warnings) + others
+    warnings += _unsettled_warning(options, verdict) + others
     asked = (
         None if _has_fixed_basis(options) or options.has_usual_accuracy else float(options.accuracy)
     )

@@ -43,7 +43,7 @@ class TooFewPointsError(ModelError):
 def describe_range(model: CalibratedModel, column: int, rows: Array) -> str:
     layout, own = model.layout, rows[:, column]
     ends = own[[own.argmin(), own.argmax()]]
-    low, high = (np.exp(ends) if layout.in_logs[column] else ends).tolist()
+    low, high = (np.exp(ends.clip(None, 700)) if layout.in_logs[column] else ends).tolist()
     return f"{layout.state_labels[column]} {low:.4g} to {high:.4g}"
 
 

@@ -56,8 +56,13 @@ class _Stop(NamedTuple):
 def growth(slopes: Sensitivity, view: _core.Outlook, seed: int) -> Growth:
     """If it is positive, backward iteration moves away from the solution."""
     logs: list[float] = []
-    found, paths = Growth(-math.inf, 0.0), _FEW_PATHS if slopes.solved.is_large else _PATHS
-    for stop in _weighted_paths(slopes, view, 1 / view.sizes.clip(1e-300), paths, seed):
+    found, solved = Growth(-math.inf, 0.0), slopes.solved
+    start = _start(slopes, _FEW_PATHS if solved.is_large else _PATHS, seed)
+    if (regimes := solved.model.shocks.regimes) > 1:  # However rare a state is, it may diverge.
+        states, half = start.states.copy(), len(start.states) // 2
+        solved.model.with_regimes(states[:half], np.arange(half) * regimes // half)
+        start = solved.policy(states, TOLERANCE, slopes.context)
+    for stop in _weighted_paths(slopes, view, 1 / view.sizes.clip(1e-300), start, seed):
         logs.append(stop.log_scale + math.log(max(stop.left, 1e-300)))
         # The first third goes to reaching the states that matter.
         length = (len(logs) - max(_SETTLING, len(logs) // 3) - 1) // _BATCHES
@@ -74,7 +79,7 @@ def error_from_afar(slopes: Sensitivity, view: _core.Outlook, seed: int) -> floa
     """The mean relative error of the tilted expectation, from all later periods."""
     assert view.tilted is not None
     total, first = 0.0, np.eye(slopes.count)[view.tilted]
-    for stop in _weighted_paths(slopes, view, first, _FEW_PATHS, seed):
+    for stop in _weighted_paths(slopes, view, first, _start(slopes, _FEW_PATHS, seed), seed):
         some = np.arange(_MEASURED_PATHS) * len(stop.weights) // _MEASURED_PATHS
         at, scale = stop.at.take(some), math.exp(min(stop.log_scale, 50))
         errors = slopes.first_round(at, stop.carried[some], slopes.moves(at))[1]
@@ -84,19 +89,24 @@ def error_from_afar(slopes: Sensitivity, view: _core.Outlook, seed: int) -> floa
     return min(abs(total), 1.0)
 
 
+def _start(slopes: Sensitivity, paths: int, seed: int) -> _core.Decisions:
+    return slopes.solved.ergodic(paths, 0, 1, seed, slopes.context, tolerance=TOLERANCE)
+
+
 def _weighted_paths(
-    slopes: Sensitivity, view: _core.Outlook, first: Array, paths: int, seed: int
+    slopes: Sensitivity, view: _core.Outlook, first: Array, start: _core.Decisions, seed: int
 ) -> Iterator[_Stop]:
     """``first`` weighs the expectations in period 0. The sum that it makes is scaled to one."""
     solved, context, count = slopes.solved, slopes.context, slopes.count
     shocks, random = solved.model.shocks, np.random.default_rng([seed, 7])
+    paths = len(start.states)
     stretches = int(_WORK / (solved.work * _STRETCH * (paths if solved.is_large else _PATHS)))
 
     def sizes(at: _core.Decisions) -> Array:
         levels: Array = np.nan_to_num(np.abs(at.expectations))
         return levels + _LEAST_LEVEL * view.sizes
 
-    now = slopes.with_expectations(solved.ergodic(paths, 0, 1, seed, context, tolerance=TOLERANCE))
+    now = slopes.with_expectations(start)
     weights = first / (sizes(now) @ first).clip(1e-300)[:, None]
     log_scale = 0.0
     for _ in range(min(max(stretches, _FEWEST_STRETCHES), _MOST_STRETCHES)):

@@ -45,6 +45,9 @@ _CLEARED_IN_A_SIMULATION, _CLEARED_AT_A_JUMP = 1e-5, 1e-4
 _NEARBY, _SLOPE_STEP = 0.1, 1e-4
 # The top is raised while it holds the first mass, and then lowered to where the second is left.
 _MASS_AT_THE_TOP, _MASS_LEFT_OUT = 1e-9, 1e-10
+# One who asks for fewer points has chosen a rough answer. The Gini coefficient is too high by about
+# a third of the risk that the grid adds.
+_ENOUGH_POINTS, _MOST_ADDED_RISK = 250, 0.08
 
 
 def equilibrium(
@@ -257,6 +260,16 @@ class _Auction:
             excess=self.gap,
         )
         warnings = piling_warning(savers, "Raise top.")
+        if (
+            self.points >= _ENOUGH_POINTS
+            and not self.simulated
+            and savers.added_risk > _MOST_ADDED_RISK
+        ):
+            warnings.append(
+                "the households face so little risk that splitting their savings between grid "
+                f"points adds {savers.added_risk:.0%} to it, and spreads the distribution. Raise "
+                "points."
+            )
         return Equilibrium(
             population, as_solution(request, replace(candidate, solved=solved), warnings, seconds)
         )

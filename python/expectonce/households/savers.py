@@ -84,6 +84,17 @@ class Savers:
     def mass_at_top(self) -> float:
         return float(self.mass[:, -1].sum())
 
+    @property
+    def added_risk(self) -> float:
+        """The variance that splitting savings between two knots adds, over that of the savings'
+        own changes in the long run."""
+        grid, savings = self.grid, self.savings.clip(self.grid[0], self.grid[-1])
+        above = np.searchsorted(grid, savings).clip(1, len(grid) - 1)
+        added = (self.mass * (grid[above] - savings) * (savings - grid[above - 1])).sum()
+        memory = self.candidate.solved.model.shocks.chain_persistence
+        own = (self.mass * (savings - grid) ** 2).sum() * (1 + memory) / (1 - memory)
+        return float(added / own) if own > 0 else 0.0
+
     def finished(self) -> Candidate:
         """The candidate, with the region that the population covers."""
         knots, weights = self.at.states[: len(self.grid), 0], self.mass.sum(0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from .simulation import generator, run
 _TOLERANCE = 1e-9  # on today's equations, in periods that are dropped
 _FORGOTTEN = 0.02  # of a state's deviation, that may be left of its start
 _TWINS = 16
-_LONGEST_BURN_IN, _MOST_WORK = 60_000, 1e10
+_LONGEST_BURN_IN, _MOST_WORK = 120_000, 1e10
+# So many draws should show a chain's variance to within this factor.
+_FAIR_SAMPLE, _MISSED = 20_000, 2
 _STRETCH = 250
 
 
@@ -28,15 +31,30 @@ def panel(solved: SolvedModel, periods: int, paths: int, seed: int | None) -> Ar
     model, context = solved.model, new_context()
     model.require_room(periods + _STRETCH, paths)
     own_seed = int(generator(seed).integers(1 << 62))
-    states = _first_states(solved, paths, np.random.default_rng([own_seed, 0]))
-    burn_in = _burn_in(solved, states[np.arange(_TWINS) * paths // _TWINS], context)
-    for stretch in range(-(-burn_in // _STRETCH), 0, -1):
-        length = min(burn_in - (stretch - 1) * _STRETCH, _STRETCH)
-        draws = model.shocks.draw(_STRETCH * paths, np.random.default_rng([own_seed, 1, stretch]))
-        at = _after(solved, states, [part[-length * paths :] for part in draws], context)
-        states = solved.require_solved(at, " during the simulation").states
+    start = _first_states(solved, paths, np.random.default_rng([own_seed, 0]))
+    is_local = solved.first_order is not None and not solved.is_by_backward_iteration
+    some = start[np.arange(_TWINS) * paths // _TWINS]
+    burn_in = solved.settling_time if is_local else _until_twins_meet(solved, some, context)
+    states = _burnt_in(solved, start, burn_in, own_seed, context)
+    if is_local and (longer := _until_drift_ends(solved, start, states, burn_in)) > burn_in:
+        states = _burnt_in(solved, start, longer, own_seed, context)
     draws = model.shocks.draw((periods - 1) * paths, np.random.default_rng([own_seed, 2]))
-    return run(solved, states, *solved.from_exactly(states, *draws))[1]
+    at, quantities = run(solved, states, *solved.from_exactly(states, *draws))
+    if model.shocks.regimes > 1 and periods * paths >= _FAIR_SAMPLE:
+        _warn_of_rare_rows(solved, at.states[:, -1].astype(int))
+    return quantities
+
+
+def _burnt_in(
+    solved: SolvedModel, states: Array, periods: int, seed: int, context: _core.Context
+) -> Array:
+    for stretch in range(-(-periods // _STRETCH), 0, -1):
+        rows = len(states) * min(periods - (stretch - 1) * _STRETCH, _STRETCH)
+        random = np.random.default_rng([seed, 1, stretch])
+        draws = solved.model.shocks.draw(_STRETCH * len(states), random)
+        at = _after(solved, states, [part[-rows:] for part in draws], context)
+        states = solved.require_solved(at, " during the simulation").states
+    return states
 
 
 def _after(
@@ -87,12 +105,11 @@ def _stationary_draws(law: Array, impact: Array, count: int, random: np.random.G
     return draws
 
 
-def _burn_in(solved: SolvedModel, states: Array, context: _core.Context) -> int:
-    """Where no linear solution tells: until paths with the same shocks meet, from other starts."""
+def _until_twins_meet(solved: SolvedModel, states: Array, context: _core.Context) -> int:
+    """A burn-in where no linear solution tells: for paths with the same shocks and other starts."""
     model, least = solved.model, solved.settling_time
     own = [column for column in solved.region.columns if column < model.program.endogenous]
-    is_local = solved.first_order is not None and not solved.is_by_backward_iteration
-    if is_local or not own or not model.shocks.random:
+    if not own or not model.shocks.random:
         return least
     twins = states.copy()
     twins[:, own] = solved.start_in_region(len(states), 1.0, 0)[:, own]
@@ -115,11 +132,48 @@ def _burn_in(solved: SolvedModel, states: Array, context: _core.Context) -> int:
             return max(total, least)
         if total >= max(least, min(most, _LONGEST_BURN_IN)):
             break
-    label = solved.layout.state_labels[own[int((gaps / spreads).argmax())]]
+    _warn_of_memory(solved, own[int((gaps / spreads).argmax())], total)
+    return total
+
+
+def _until_drift_ends(solved: SolvedModel, start: Array, now: Array, periods: int) -> int:
+    """A burn-in for slow stocks, whose mean risk may move by many of their deviations."""
+    count = solved.model.program.endogenous
+    if not (count and solved.first_order and solved.model.shocks.random) or len(now) < _TWINS:
+        return periods
+    root = float(np.abs(np.linalg.eigvals(solved.first_order.transition[:count, :count])).max())
+    before, after = start[:, :count], now[:, :count]
+    noise = 3 * (after - before).std(0) / len(now) ** 0.5
+    ways = (np.abs((after - before).mean(0)) - noise) / (1 - root**periods)
+    excess = ways / (_FORGOTTEN * after.std(0) + _TOLERANCE * (1 + np.abs(after).max(0)))
+    if excess.max() * root**periods <= 2:
+        return periods
+    needed = int(np.log(excess.max()) / -np.log(root))
+    most = max(int(min(_LONGEST_BURN_IN, _MOST_WORK / (solved.work * len(now)))), periods)
+    if needed > most:
+        _warn_of_memory(solved, int(excess.argmax()), most)
+    return min(needed, most)
+
+
+def _warn_of_memory(solved: SolvedModel, column: int, periods: int) -> None:
     warn(
-        f'after {total:,} periods "{label}" still depends on where it began, so these are not '
-        "ergodic moments; the economy may have none. Use simulate(initial=...) from the states "
-        "that matter to you.",
+        f'after {periods:,} periods "{solved.layout.state_labels[column]}" still depends on where '
+        "it began, so these are not ergodic moments; the economy may have none. Use "
+        "simulate(initial=...) from the states that matter to you, with a burn_in of your own.",
         AccuracyWarning,
     )
-    return max(total, least)
+
+
+def _warn_of_rare_rows(solved: SolvedModel, regimes: Any) -> None:
+    shocks = solved.model.shocks
+    squares = (shocks.values - shocks.stationary @ shocks.values) ** 2
+    true = shocks.stationary @ squares
+    seen = np.bincount(regimes, minlength=shocks.regimes) @ squares / len(regimes)
+    missed = (true > 1e-24) & ((seen < true / _MISSED) | (seen > true * _MISSED))
+    if missed.any():
+        label = solved.layout.state_labels[int(missed.argmax()) - len(missed)]
+        warn(
+            f'the sample does not give the rare values of "{label}" their due share, so the '
+            "moments and their standard errors may be far off. Raise paths.",
+            AccuracyWarning,
+        )

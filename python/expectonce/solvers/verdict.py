@@ -85,7 +85,7 @@ def _forecast_errors(candidate: Candidate, sizes: Array) -> Array:
     misfits: Array = point.misfits.reshape(-1, len(sizes)).max(0)
     if point.forecast.logarithmic:
         misfits = misfits * np.where(point.forecast.signs != 0, sizes, 1.0)
-    # The regression's points may not be where the economy is.
+    # The regression's points may not be where the economy is, and its rule may be rough.
     return misfits if (candidate.error or 0) <= candidate.worst_misfit else misfits + measured
 
 

@@ -111,7 +111,10 @@ def calibrate(
     objective = _Objective(model, list(bounds), low, span, measure, targets, scales, executor)
     x = ((np.array([values[name] for name in bounds]) - low) / span).clip(0.01, 0.99)
     solution = objective.solution(x, options)
-    finite_array("the measure at the starting parameters", objective.moments(measure(solution)))
+    first = finite_array(
+        "the measure at the starting parameters", objective.moments(measure(solution))
+    )
+    objective.scales = scales / ((scales * np.maximum(abs(first), abs(wanted))).max() or 1.0)
     # The parameters that are found may need a larger basis than those at the start.
     for _ in range(_MOST_ROUNDS):
         objective.hold_basis(x, solution, options)

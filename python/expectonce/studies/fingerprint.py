@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import importlib.util
+import os
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -23,7 +24,7 @@ from ..results.solution import Solution, solved_model, summary_of
 from ..storage.content import solution_content
 from .sources import source_of
 
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
+_PLAIN = (type(None), bool, int, float, complex, bytes, range, type(...))
 
 
 class Fingerprint:
@@ -36,6 +37,8 @@ class Fingerprint:
         self.digest = self._of(values)
 
     def _of(self, value: Any) -> str:
+        if type(value) is str or isinstance(value, Path):
+            return repr((str(value), _state_of_file(value)))
         if type(value) in _PLAIN:
             return repr(value)
         if id(value) in self._open:
@@ -125,7 +128,14 @@ class Fingerprint:
                 value = getattr(value, attributes.pop(0), None)
             read.append(value)
         defaults = function.__defaults__, function.__kwdefaults__
-        return source.text or function.__qualname__, read, defaults, vars(function)
+        return source.text or function.__qualname__, read, source.strings, defaults, vars(function)
+
+
+def _state_of_file(path: str | Path) -> tuple[int, int] | None:
+    """Text that names a file may be there to have it read."""
+    if not os.path.isfile(path):
+        return None
+    return os.path.getsize(path), os.stat(path).st_mtime_ns
 
 
 def _members(owner: Any) -> list[Any]:

@@ -15,10 +15,18 @@ from typing import NamedTuple
 
 _IMPORTED = time.time()
 _RECORDING = {"append", "add", "extend"}  # methods that, as a statement, only keep a log
+_OUTPUT = (
+    "print",
+    "save",
+    "write",
+    "touch",
+    "dump",
+    "to_csv",
+)  # and how those begin that only write
 # What these calls read does not show in the source.
 _READERS = set(
     "eval exec globals input getenv __import__ import_module load loadtxt loadmat genfromtxt "
-    "fromfile".split()
+    "fromfile query connect".split()
 )
 
 Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
@@ -28,6 +36,7 @@ class Source(NamedTuple):
     text: str  # without comments or layout
     reads: list[tuple[str, ...]]  # names from outside, each with the attributes taken of it
     imports: list[str]  # the modules that it imports itself
+    strings: list[str]  # that it holds, which may name files
     doubt: str = ""  # why this may not be all that its result depends on
 
 
@@ -38,11 +47,11 @@ def source_of(function: FunctionType) -> Source:
     parsed = _parsed(whole)
     nodes = [node for node in parsed.definitions if _defines(node, code)] if parsed else []
     if not parsed or not nodes:
-        return Source("", [], [], f"the source of {code.co_name} cannot be found")
+        return Source("", [], [], [], f"the source of {code.co_name} cannot be found")
     place = code.co_name, code.co_firstlineno
     twins = [each for each in parsed.codes if (each.co_name, each.co_firstlineno) == place]
     if code not in twins and (len(nodes) > 1 or _may_have_been_edited(code.co_filename)):
-        return Source("", [], [], f"{code.co_name} may not be what its file now holds")
+        return Source("", [], [], [], f"{code.co_name} may not be what its file now holds")
 
     names = {code.co_name, code.co_name.strip("<>")}  # A lambda's scope goes by either.
     outside = set(code.co_freevars)
@@ -56,6 +65,7 @@ def source_of(function: FunctionType) -> Source:
         f"{twins.index(code) if code in twins else 0} {' '.join(map(ast.unparse, nodes))}",
         sorted(reads),
         [module for part in live for module in _modules(part)],
+        [p.value for p in live if isinstance(p, ast.Constant) and isinstance(p.value, str)],
         f"{code.co_name} calls {calls[0]}, whose input may change" if calls else "",
     )
 
@@ -105,7 +115,9 @@ def _live_parts(node: ast.AST | list[ast.stmt]) -> Iterator[ast.AST]:
             children = list(node)
         case ast.If(body=[ast.Raise()], orelse=[]) | ast.Assert():
             return
-        case ast.Expr(ast.Call(ast.Name("print"))):
+        case ast.Expr(ast.Call() as call) if _name(call).startswith(_OUTPUT):
+            return
+        case ast.Call() if _opens_to_write(node):
             return
         case ast.Expr(ast.Call(ast.Attribute(ast.Name(), name), args, [])) if name in _RECORDING:
             children = list(args)
@@ -128,13 +140,19 @@ def _chain(node: ast.AST) -> tuple[str, ...]:
     return (node.id,) if isinstance(node, ast.Name) else ()
 
 
+def _name(call: ast.Call) -> str:
+    return str(getattr(call.func, "attr", getattr(call.func, "id", "")))
+
+
+def _opens_to_write(call: ast.Call) -> bool:
+    given = [*call.args, *(keyword.value for keyword in call.keywords)]
+    modes = {each.value for each in given if isinstance(each, ast.Constant)}
+    return _name(call) == "open" and bool(modes & {"w", "wb", "a", "ab", "x", "xb"})
+
+
 def _reader(call: ast.Call) -> str:
-    name = str(getattr(call.func, "attr", getattr(call.func, "id", "")))
-    if name == "open":
-        given = [*call.args, *(keyword.value for keyword in call.keywords)]
-        modes = {each.value for each in given if isinstance(each, ast.Constant)}
-        return "" if modes & {"w", "wb", "a", "ab", "x", "xb"} else name
-    return name if name in _READERS or name.partition("_")[0] == "read" else ""
+    name = _name(call)
+    return name if name in _READERS or name.partition("_")[0] in ("read", "open") else ""
 
 
 def _modules(node: ast.AST) -> list[str]:

@@ -105,7 +105,9 @@ def _given_degree(request: Request, first: Attempt) -> Attempt:
     plan, done = first.plan, by_any_means(request, first)
     if refinement.misfit(done) > refinement.CURVED_MISFIT and plan.basis.degree != 1:
         done = _or_in_logs(request, done, refinement.in_logs(done))
-    suspect = done.candidate.worst_misfit > _SUSPECT_MISFIT or plan.domain.grid or plan.options.tol
+    # The misfit shows nothing of what the user's own parts may miss.
+    is_own = plan.domain.grid or plan.options.tol or plan.options.integration
+    suspect = done.candidate.worst_misfit > _SUSPECT_MISFIT or is_own
     return measured(request, done) if suspect or _is_troubled(done) else done
 
 
