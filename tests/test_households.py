@@ -147,7 +147,7 @@ def test_a_household_may_have_no_income_and_no_credit(low):
 
 
 def test_the_population_is_solved_up_to_the_bound_on_its_assets():
-    assert eo.equilibrium(unemployed(0.5, bounds=(0, 900))).grid[-1] >= 900
+    assert eo.equilibrium(unemployed(0.5, bounds=(0, 900)), points=800).grid[-1] >= 900
 
 
 def test_the_natural_limit_is_the_limit_of_tighter_ones_and_a_looser_one_is_refused():

@@ -21,7 +21,7 @@ def referees_errors(model, solution):
 
 def test_a_graded_basis_beats_the_cubic_with_far_fewer_terms_than_the_quartic():
     model = eo.read_dynare(MEDIUM)
-    solution = eo.solve(model, accuracy=1e-6)
+    solution = eo.solve(model, accuracy=1e-5)
     assert referees_errors(model, solution).mean() < 1e-6
     assert referees_errors(model, eo.solve(model, degree=3)).mean() > 3e-6
     chosen = next(attempt for attempt in solution.report().attempts if attempt.chosen)

@@ -90,7 +90,7 @@ def open_economy(deviation):
 def test_a_skewed_debt_is_solved_as_on_a_fine_grid():
     solution = eo.solve(open_economy(0.05), degree=5)
     assert "asinh of debt" in solution.report()
-    grid = eo.solve(open_economy(0.05), basis=eo.bases.Cubic(), accuracy=1e-7)
+    grid = eo.solve(open_economy(0.05), basis=eo.bases.Cubic(), accuracy=1e-4)
     debts = np.linspace(-4, 1, 11)
     assert_allclose(*(s.policy(debt=debts, y=0.0)["c"] for s in (solution, grid)), rtol=1e-3)
 

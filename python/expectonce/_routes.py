@@ -30,6 +30,7 @@ from .solvers.local.first_order import (
 )
 from .solvers.local.second_order import occupied_domain
 from .solvers.local.steady_state import from_guess
+from .solvers.measure import is_accurate
 from .solvers.published.driver import solve_as_published
 from .solvers.published.methods import PUBLISHED
 from .solvers.request import Request
@@ -168,12 +169,15 @@ def _with_first_order(
                 return by_a_mesh(replace(setting, starts=[FromFirstOrder(first_order)]))
         raise
     most = MOST_DIMENSIONS if model.has_kinks else _FEW_DIMENSIONS
-    if (best[0].error or 0) > setting.accuracy and dimensions <= most:
+    # A fit without its tails is in doubt, unless its error leaves a margin.
+    is_rough = best[0].trimmed and not is_accurate(best[0], setting.accuracy)
+    if (is_rough or _error(best) > setting.accuracy) and dimensions <= most:
         earlier = best[0].solved
         onward = replace(setting, starts=[start.after(earlier)], sample=_sample(earlier))
         with contextlib.suppress(ConvergenceError):
             other = solve_backward(onward)
-            return other if other[1] else min(best, other, key=_error)
+            is_surer = is_rough and _error(other) <= setting.accuracy
+            return other if other[1] or is_surer else min(best, other, key=_error)
     return best
 
 

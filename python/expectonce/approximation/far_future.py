@@ -75,11 +75,13 @@ def growth(slopes: Sensitivity, view: _core.Outlook, seed: int) -> Growth:
     return found
 
 
-def error_from_afar(slopes: Sensitivity, view: _core.Outlook, seed: int) -> float:
+def error_from_afar(slopes: Sensitivity, view: _core.Outlook, seed: int, effort: float) -> float:
     """The mean relative error of the tilted expectation, from all later periods."""
     assert view.tilted is not None
     total, first = 0.0, np.eye(slopes.count)[view.tilted]
-    for stop in _weighted_paths(slopes, view, first, _start(slopes, _FEW_PATHS, seed), seed):
+    for stop in _weighted_paths(
+        slopes, view, first, _start(slopes, _FEW_PATHS, seed), seed, effort
+    ):
         some = np.arange(_MEASURED_PATHS) * len(stop.weights) // _MEASURED_PATHS
         at, scale = stop.at.take(some), math.exp(min(stop.log_scale, 50))
         errors = slopes.first_round(at, stop.carried[some], slopes.moves(at))[1]
@@ -94,13 +96,20 @@ def _start(slopes: Sensitivity, paths: int, seed: int) -> _core.Decisions:
 
 
 def _weighted_paths(
-    slopes: Sensitivity, view: _core.Outlook, first: Array, start: _core.Decisions, seed: int
+    slopes: Sensitivity,
+    view: _core.Outlook,
+    first: Array,
+    start: _core.Decisions,
+    seed: int,
+    effort: float = 1.0,
 ) -> Iterator[_Stop]:
     """``first`` weighs the expectations in period 0. The sum that it makes is scaled to one."""
     solved, context, count = slopes.solved, slopes.context, slopes.count
     shocks, random = solved.model.shocks, np.random.default_rng([seed, 7])
     paths = len(start.states)
-    stretches = int(_WORK / (solved.work * _STRETCH * (paths if solved.is_large else _PATHS)))
+    stretches = int(
+        effort * _WORK / (solved.work * _STRETCH * (paths if solved.is_large else _PATHS))
+    )
 
     def sizes(at: _core.Decisions) -> Array:
         levels: Array = np.nan_to_num(np.abs(at.expectations))
@@ -109,7 +118,7 @@ def _weighted_paths(
     now = slopes.with_expectations(start)
     weights = first / (sizes(now) @ first).clip(1e-300)[:, None]
     log_scale = 0.0
-    for _ in range(min(max(stretches, _FEWEST_STRETCHES), _MOST_STRETCHES)):
+    for _ in range(min(max(stretches, int(effort**0.5 * _FEWEST_STRETCHES)), _MOST_STRETCHES)):
         draws = shocks.draw(_STRETCH * paths, random)
         path = slopes.with_expectations(solved.continued(now.states, *draws, TOLERANCE, context))
         rows = np.arange(_STRETCH * paths)

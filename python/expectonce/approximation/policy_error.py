@@ -33,23 +33,26 @@ class PolicyError(NamedTuple):
     is_clear: Mask  # of zero
 
 
-def policy_error(slopes: Sensitivity, view: _core.Outlook | None, seed: int) -> PolicyError:
+def policy_error(
+    slopes: Sensitivity, view: _core.Outlook | None, seed: int, effort: float = 1.0
+) -> PolicyError:
+    """Less ``effort`` shortens the paths and thins the sample, where the model makes them costly."""
     solved, context = slopes.solved, slopes.context
     if view is None:
         at = slopes.with_expectations(solved.ergodic(_MOST_PATHS, 0, 1, seed, context))
         steps = slopes.first_round(at, slopes.carried(at, at), slopes.moves(at))[0]
         return _relative(*_in_quantities(slopes, at, steps))
-    at, moves, steps = _along_paths(slopes, view, seed)
+    at, moves, steps = _along_paths(slopes, view, seed, effort)
     values, errors = _in_quantities(slopes, at, steps)
     if view.tilted is not None:
-        rises = error_from_afar(slopes, view, seed) * at.expectations[:, [view.tilted]]
+        rises = error_from_afar(slopes, view, seed, effort) * at.expectations[:, [view.tilted]]
         afar = _in_quantities(slopes, at, rises * moves[:, view.tilted])[1]
         errors = np.maximum(np.abs(errors), np.abs(afar))
     return _relative(values, errors)
 
 
 def _along_paths(
-    slopes: Sensitivity, view: _core.Outlook, seed: int
+    slopes: Sensitivity, view: _core.Outlook, seed: int, effort: float
 ) -> tuple[_core.Decisions, Array, Array]:
     """Some states, their `moves`, and the errors in their choices and expectations.
 
@@ -57,26 +60,34 @@ def _along_paths(
     large rather than too small.
     """
     solved, context = slopes.solved, slopes.context
-    horizon = min(max(math.ceil(_HORIZON / (1 - view.rate)), _SHORTEST), _LONGEST)
-    paths = int(np.clip(_WORK / (2 * horizon * solved.work), _FEWEST_PATHS, _MOST_PATHS))
+    horizon = min(max(math.ceil(_HORIZON / (1 - view.rate)), _SHORTEST), int(effort * _LONGEST))
+    paths = int(np.clip(effort * _WORK / (2 * horizon * solved.work), _FEWEST_PATHS, _MOST_PATHS))
     first = solved.ergodic(paths, min(horizon, solved.settling_time), 1, seed, context).states
     if not solved.model.shocks.random:  # Every path comes to rest, so only its start counts.
-        return _summed(slopes, view, first, horizon, 0.0, seed)
-    return _summed(slopes, view, first, 2 * horizon, 0.5, seed)
+        return _summed(slopes, view, first, horizon, 0.0, seed, effort)
+    return _summed(slopes, view, first, 2 * horizon, 0.5, seed, effort)
 
 
 def _summed(
-    slopes: Sensitivity, view: _core.Outlook, first: Array, periods: int, share: float, seed: int
+    slopes: Sensitivity,
+    view: _core.Outlook,
+    first: Array,
+    periods: int,
+    share: float,
+    seed: int,
+    effort: float,
 ) -> tuple[_core.Decisions, Array, Array]:
     """At the dates in this first ``share`` of the paths."""
     solved, count, paths = slopes.solved, slopes.count, len(first)
     draws = solved.model.shocks.draw(periods * paths, np.random.default_rng([seed, 8]))
     path = slopes.with_expectations(solved.continued(first, *draws, EXACT, slopes.context))
     nodes = len(solved.quadrature(quick=True).weights) * solved.model.shocks.regimes
-    affordable = np.clip(
+    affordable = effort * np.clip(
         _WORK_ON_RESIDUALS / (nodes * solved.work), _FEWEST_RESIDUALS, _MOST_RESIDUALS
     )
-    stride = max(min(int(periods * paths / affordable), periods // _FEWEST_DATES), 1)
+    stride = max(
+        min(int(periods * paths / affordable), int(periods / (_FEWEST_DATES * effort**0.5))), 1
+    )
     left_out = 1 / (1 - view.rate ** (periods * (1 - share)))
 
     dates_at_once = max(int(_NUMBERS_AT_ONCE / (paths * count * len(solved.model.reference))), 1)

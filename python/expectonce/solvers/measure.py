@@ -29,6 +29,7 @@ _TRANSITION_PERIODS = 2
 
 # Errors are measured at so many states and nodes together, within these numbers of states.
 _EVALUATIONS, _EVALUATIONS_AT_KINKS = 20_000, 150_000
+_MOST_WORK = 4e8  # on them, unless that leaves under a third
 _FEWEST_STATES, _MOST_STATES = 64, 1024
 # Today's equations are solved this far below the accuracy, so that they add nothing to the error.
 _SHARE_OF_ACCURACY, _LOOSEST_TOLERANCE = 1e-3, 1e-9
@@ -131,6 +132,8 @@ def _worst_mean(
     context = request.context
     nodes = len(rule.weights) * solved.model.shocks.regimes
     evaluations = evaluations or (_EVALUATIONS_AT_KINKS if solved.model.has_kinks else _EVALUATIONS)
+    if not solved.model.has_kinks:
+        evaluations = int(min(evaluations, max(_MOST_WORK / solved.work, evaluations / 3)))
     count = min(max(evaluations // nodes, _FEWEST_STATES), _MOST_STATES)
     distances = solved.region.distance(visited.states)
     ranks, shares = _strata(count, len(distances))

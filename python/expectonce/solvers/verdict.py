@@ -22,6 +22,7 @@ UNSETTLED = 0.01
 # looser in a large model, and a mesh's search has compared its answers.
 _SUSPECT, _SUSPECT_IF_TILTED, _SUSPECT_IF_LARGE, _SUSPECT_IF_COMPARED = 3e-3, 2e-4, 1.5e-2, 5e-2
 _TILTED = 0.3
+_QUICK, _CLEARLY_SETTLED = 0.15, 4e-3  # the effort of a first estimate, and where that suffices
 _SLOWEST_WITH_RISK = 3e-3  # the fall of an error in each period, where risk may undo the discount
 
 
@@ -57,7 +58,18 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
         suspect = _SUSPECT_IF_COMPARED
     if bound < (suspect if view.tilt < _TILTED else _SUSPECT_IF_TILTED):
         return Verdict(bound, warnings=warnings)
-    found = policy_error(slopes, view, seed)
+    for effort in (_QUICK, 1.0):
+        errors = _by_variable(slopes, view, seed, effort)
+        if (worst := max(errors.values(), default=0.0)) < _CLEARLY_SETTLED:
+            break
+    names = sorted((n for n in errors if errors[n] > UNSETTLED), key=lambda n: -errors[n])
+    return Verdict(worst, worst if names else 0.0, listing(names, 4), warnings)
+
+
+def _by_variable(
+    slopes: Sensitivity, view: _core.Outlook, seed: int, effort: float
+) -> dict[str, float]:
+    found, solved = policy_error(slopes, view, seed, effort), slopes.solved
     columns = {
         label: column
         for field in solved.layout.quantities
@@ -70,10 +82,7 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
         if view.tilted is None
         else np.maximum(found.usual, found.relative * found.is_clear)
     )
-    errors = {label: float(sizes[column]) for label, column in columns.items()}
-    names = sorted((n for n in errors if errors[n] > UNSETTLED), key=lambda n: -errors[n])
-    worst = max(errors.values(), default=0.0)
-    return Verdict(worst, worst if names else 0.0, listing(names, 4), warnings)
+    return {label: float(sizes[column]) for label, column in columns.items()}
 
 
 def _forecast_errors(candidate: Candidate, sizes: Array) -> Array:

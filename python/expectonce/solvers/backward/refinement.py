@@ -73,9 +73,13 @@ def refined(setting: Setting, settled: Settled) -> tuple[Candidate, list[str]]:
             stalls = stalls + 1 if best and candidate.error > _NO_GAIN * (best.error or 0) else 0
             if best is None or candidate.error < (best.error or 0):
                 best, best_doubt = candidate, doubt
-            may_gain = stalls <= (estimate > _SURE_GAIN * candidate.error)
+            # The margin alone is not worth a second try.
+            is_short = (best.error or 0) > accuracy and not setting.request.budget.is_discouraged
+            may_gain = stalls <= (is_short and estimate > _SURE_GAIN * candidate.error)
             is_worse = candidate.error > _WORSE * (best.error or 0)
-            if is_accurate(candidate, accuracy) or is_worse or not may_gain:
+            # Where other bases have failed, a finer mesh is likely to, and slowly.
+            will_do = setting.tries_one_plan and candidate.error <= accuracy
+            if is_accurate(candidate, accuracy) or will_do or is_worse or not may_gain:
                 break
             per_estimate = candidate.error / estimate
         gain = _AIM * min(accuracy / (per_estimate * estimate), 1 / excess, _LEAST_GAIN / _AIM)

@@ -35,6 +35,7 @@ _NEWTON = _Limits(12, 2, _core.default_misfit_share / 3)
 _ITERATIONS_BY_OWN_ACCELERATION = 100_000  # the user's choice may be a plain, slow iteration
 _ROUNDING = 1e-14  # a regression's tolerance; its misfit stops it first, unless it is exact
 _MOST_FOR_FINE_NODES = 1e7  # of the points times the coefficients, at each node
+_ROUGH_DEGREE = 4
 _SHARE_TO_LOSE = 0.05  # of the points, which may have no solution
 
 # A fit is trusted a little beyond its farthest point: by this factor and these deviations.
@@ -158,6 +159,12 @@ def _integration(plan: Plan, placement: Placement) -> _core.Integration:
         functions = len(plan.domain.model.core.expectation)
         is_costly = (
             len(placement.rows) * placement.basis.core.size * functions > _MOST_FOR_FINE_NODES
+        )
+        # A search's first degrees are too rough to gain from a fine rule.
+        is_costly |= (
+            not plan.basis.is_fixed
+            and (plan.basis.degree or math.inf) <= _ROUGH_DEGREE
+            and shocks.root.shape[1] == 3
         )
         quick = is_costly or plan.options.regression is not None
         count = shocks.root.shape[1]

@@ -46,6 +46,8 @@ def raise_degree(attempts: Sequence[Attempt]) -> Plan | None:
         or not domain.dimensions
     ):
         return None
+    if leader and _error(leader) <= options.accuracy and _setbacks(attempts):
+        return None  # The margin alone is not worth a second try.
     if leader and options.enough and _is_enough(attempts, options.enough):
         return None
     plan = onward(attempts, Reason.LARGER_BASIS)
