@@ -61,7 +61,7 @@ def judge(seed):
 
 if __name__ == "__main__":
     count, first = (
-        int(argument) for argument in [*sys.argv[1:], *("1000", "0")[len(sys.argv) - 1 :]]
+        int(argument) for argument in [*sys.argv[1:], *("4200", "0")[len(sys.argv) - 1 :]]
     )
     with ProcessPoolExecutor() as pool:
         verdicts, seconds = zip(*pool.map(judge, range(first, first + count)), strict=True)

@@ -7,6 +7,8 @@ import expectonce as eo
 import gallery_models
 import numpy as np
 import pytest
+from referee import economies
+from referee.euler import euler_errors
 from scipy.stats import norm
 from small_models import brock_mirman, brock_mirman_in_levels, burnside, true_errors
 
@@ -237,3 +239,9 @@ def test_a_divergence_is_found_however_rare_its_state():
     m.equation(p == 0.96 * eo.E((g * (1 + p)).next))  # 0.96 * 1.2 * 0.9 is above one.
     with pytest.raises(eo.ConvergenceError, match="moves away"):
         eo.solve(m)
+
+
+def test_a_good_fit_in_logarithms_holds_in_the_tails_of_a_thin_ergodic_set():
+    own = {"rho": 0.9647, "sigma": 0.0329, "delta": 0.7782, "beta": 0.996, "gamma": 9.2256}
+    solution = eo.solve(eo.models.growth_with_labor(**own), accuracy=1e-5)
+    assert euler_errors(economies.GrowthWithLabor(**own), solution.policy).mean < -5.5

@@ -22,6 +22,8 @@ UNSETTLED = 0.01
 # looser in a large model, and a mesh's search has compared its answers.
 _SUSPECT, _SUSPECT_IF_TILTED, _SUSPECT_IF_LARGE, _SUSPECT_IF_COMPARED = 3e-3, 2e-4, 1.5e-2, 5e-2
 _TILTED = 0.3
+# A holding that jumps between its limits has slopes that hold only for far smaller errors.
+_OVERSTATED_AT_KINKS = 5
 _QUICK, _CLEARLY_SETTLED = 0.15, 4e-3  # the effort of a first estimate, and where that suffices
 _SLOWEST_WITH_RISK = 3e-3  # the fall of an error in each period, where risk may undo the discount
 
@@ -59,7 +61,7 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
     if bound < (suspect if view.tilt < _TILTED else _SUSPECT_IF_TILTED):
         return Verdict(bound, warnings=warnings)
     for effort in (_QUICK, 1.0):
-        errors = _by_variable(slopes, view, seed, effort)
+        errors = _by_variable(slopes, view, seed, effort, has_compared)
         if (worst := max(errors.values(), default=0.0)) < _CLEARLY_SETTLED:
             break
     names = sorted((n for n in errors if errors[n] > UNSETTLED), key=lambda n: -errors[n])
@@ -67,7 +69,7 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
 
 
 def _by_variable(
-    slopes: Sensitivity, view: _core.Outlook, seed: int, effort: float
+    slopes: Sensitivity, view: _core.Outlook, seed: int, effort: float, has_compared: bool
 ) -> dict[str, float]:
     found, solved = policy_error(slopes, view, seed, effort), slopes.solved
     columns = {
@@ -82,6 +84,8 @@ def _by_variable(
         if view.tilted is None
         else np.maximum(found.usual, found.relative * found.is_clear)
     )
+    if has_compared and solved.model.has_kinks:
+        sizes = np.where(found.is_clear, sizes, sizes / _OVERSTATED_AT_KINKS)
     return {label: float(sizes[column]) for label, column in columns.items()}
 
 

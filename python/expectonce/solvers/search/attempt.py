@@ -99,7 +99,8 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
     )
 
     degree = plan.basis.degree
-    if degree and domain.columns and not rough and fixed_point.outcome == _core.Outcome.CONVERGED:
+    is_smooth = not rough or not _is_rough(replace(plan, logarithmic=False))
+    if degree and domain.columns and is_smooth and fixed_point.outcome == _core.Outcome.CONVERGED:
         # The error grows like the distance to the power degree + 1.
         stretch = (_TRUSTED_ERROR / max(fixed_point.misfit, _LEAST_MISFIT)) ** (1 / (degree + 1))
         fixed_point.forecast.trust = _trust(

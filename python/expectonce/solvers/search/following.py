@@ -14,7 +14,7 @@ from ...approximation.region import Region
 from .plan import Attempt, Plan
 
 _MOST_MOVES = 8  # a set that has not settled by then is wandering
-_MOST_COSTLY_MOVES = 2  # by Newton or in logarithms, since the next degree follows it too
+_MOST_MOVES_BY_NEWTON = 2  # since the next degree follows it too
 _FEWEST_STATES = 64
 _LEAST_SOLVED_SHARE = 0.25  # of the simulated states, for the survivors to stand for the set
 # The set has moved if a mean is this many deviations away, or a deviation this many times as
@@ -27,8 +27,7 @@ _MISFIT_TO_PREDICT, _PREDICTED_SHIFT = 3e-3, 0.3
 def follow_ergodic_set(attempts: Sequence[Attempt]) -> Plan | None:
     """Solve again on the last simulation, while that is not where the points were."""
     last = attempts[-1]
-    is_passing = last.plan.by_newton or (last.plan.logarithmic and not last.plan.basis.is_fixed)
-    most = _MOST_COSTLY_MOVES if is_passing else _MOST_MOVES
+    most = _MOST_MOVES_BY_NEWTON if last.plan.by_newton else _MOST_MOVES
     if last.visited is None or len(attempts) > most or len(last.visited.states) < _FEWEST_STATES:
         return None
     states = last.visited.states[~np.isnan(last.visited.choices[:, 0])]
