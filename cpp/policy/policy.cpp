@@ -162,7 +162,11 @@ LaneSet Policy::Solver::retry(Block& block, int stage, double tolerance) {
 void Policy::Solver::prefer_nearer_roots(Block& block, const Lane& guessed, double tolerance,
                                          LaneSet& failed) {
   const Lane gaps = (block.choice.col(0).array() - guessed).abs();
-  const auto far = (gaps > 0.5 * guessed.abs().max(1.0)).eval();
+  // A guess that leaves out a passing shock is often off by a factor of a few.
+  constexpr double kFarInLogs = 5;
+  const Lane near = policy_.model_->system->in_logs[0] ? Lane::Constant(kFarInLogs).eval()
+                                                       : Lane(0.5 * guessed.abs().max(1.0));
+  const auto far = (gaps > near).eval();
   if (!far.head(block.count).any()) return;
   Block again = block;
   const LaneSet still = retry(again, 3, tolerance);
