@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._checks import Array, Mask
 from .far_future import error_from_afar
-from .sensitivity import LEAST_SIZE, Sensitivity
+from .sensitivity import LEAST_SIZE, TILTED, Sensitivity
 from .solved import EXACT
 
 _HORIZON = 3  # times the periods in which an error's weight falls by a factor of e
@@ -44,7 +44,8 @@ def policy_error(
         return _relative(*_in_quantities(slopes, at, steps))
     at, moves, steps = _along_paths(slopes, view, seed, effort)
     values, errors = _in_quantities(slopes, at, steps)
-    if view.tilted is not None:
+    is_costly = effort < 1 and solved.is_large and view.tilt < TILTED
+    if view.tilted is not None and not is_costly:
         rises = error_from_afar(slopes, view, seed, effort) * at.expectations[:, [view.tilted]]
         afar = _in_quantities(slopes, at, rises * moves[:, view.tilted])[1]
         errors = np.maximum(np.abs(errors), np.abs(afar))

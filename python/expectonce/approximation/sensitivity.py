@@ -18,6 +18,7 @@ from .solved import SolvedModel
 TOLERANCE = 1e-9  # on today's equations, where only slopes are wanted
 _WIDTH = 1.5  # of the region, for the outlook's states
 _MOST_ROWS, _FEWEST_ROWS, _ROWS_TIMES_EXPECTATIONS = 32, 2, 160
+TILTED = 0.3  # the deviation of an expectation's logarithm, at which far states matter
 LEAST_SIZE = 1e-4  # of a variable in levels, when judging whether its error is worth a warning
 
 

@@ -12,7 +12,7 @@ from .._checks import Array
 from .._errors import ConvergenceError, listing
 from ..approximation.far_future import growth
 from ..approximation.policy_error import policy_error
-from ..approximation.sensitivity import Sensitivity
+from ..approximation.sensitivity import TILTED, Sensitivity
 from .candidate import Candidate
 from .request import Request
 
@@ -21,7 +21,6 @@ UNSETTLED = 0.01
 # quantities that are derived from them, and a larger one if far states may matter. The bound is
 # looser in a large model, and a mesh's search has compared its answers.
 _SUSPECT, _SUSPECT_IF_TILTED, _SUSPECT_IF_LARGE, _SUSPECT_IF_COMPARED = 3e-3, 2e-4, 1.5e-2, 5e-2
-_TILTED = 0.3
 # A holding that jumps between its limits has slopes that hold only for far smaller errors.
 _OVERSTATED_AT_KINKS = 5
 _QUICK, _CLEARLY_SETTLED = 0.15, 4e-3  # the effort of a first estimate, and where that suffices
@@ -58,7 +57,7 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
         bound *= max((1 - view.rate) / _SLOWEST_WITH_RISK, 1.0)
     elif has_compared:
         suspect = _SUSPECT_IF_COMPARED
-    if bound < (suspect if view.tilt < _TILTED else _SUSPECT_IF_TILTED):
+    if bound < (suspect if view.tilt < TILTED else _SUSPECT_IF_TILTED):
         return Verdict(bound, warnings=warnings)
     for effort in (_QUICK, 1.0):
         errors = _by_variable(slopes, view, seed, effort, has_compared)
