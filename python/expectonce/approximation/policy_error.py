@@ -36,7 +36,7 @@ class PolicyError(NamedTuple):
 def policy_error(
     slopes: Sensitivity, view: _core.Outlook | None, seed: int, effort: float = 1.0
 ) -> PolicyError:
-    """Less ``effort`` shortens the paths and thins the sample, where the model makes them costly."""
+    """Less ``effort`` shortens the paths and thins the sample, where they are costly."""
     solved, context = slopes.solved, slopes.context
     if view is None:
         at = slopes.with_expectations(solved.ergodic(_MOST_PATHS, 0, 1, seed, context))
@@ -44,7 +44,7 @@ def policy_error(
         return _relative(*_in_quantities(slopes, at, steps))
     at, moves, steps = _along_paths(slopes, view, seed, effort)
     values, errors = _in_quantities(slopes, at, steps)
-    is_costly = effort < 1 and solved.is_large and view.tilt < TILTED
+    is_costly = effort < 1 and solved.is_large and (view.tilt < TILTED or solved.is_huge)
     if view.tilted is not None and not is_costly:
         rises = error_from_afar(slopes, view, seed, effort) * at.expectations[:, [view.tilted]]
         afar = _in_quantities(slopes, at, rises * moves[:, view.tilted])[1]

@@ -25,6 +25,7 @@ _INSET = 0.05  # of the way from each end of a box to its centre
 _UNKNOWN_PERSISTENCE = 0.99  # slow enough for most models, where no first-order solution tells
 # In coefficients of a polynomial: the cost of a choice, of a spline, and of a large model.
 _PER_CHOICE, _LOCAL_BASIS, _LARGE = 50, 200, 5000
+_HUGE = 100_000
 _NODES_PER_SOLVE = 4  # of a forecast's own quadrature, that cost as much
 
 
@@ -139,6 +140,11 @@ class SolvedModel:
     def is_large(self) -> bool:
         """Whether a period is so costly that fewer and shorter paths should be simulated."""
         return self.size + _PER_CHOICE * len(self.model.reference) > _LARGE
+
+    @property
+    def is_huge(self) -> bool:
+        """Whether a thorough estimate of its answer's error would take longer than its solve."""
+        return self.size > _HUGE
 
     def ergodic(
         self,

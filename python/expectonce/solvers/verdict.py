@@ -61,7 +61,7 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
         return Verdict(bound, warnings=warnings)
     for effort in (_QUICK, 1.0):
         errors = _by_variable(slopes, view, seed, effort, has_compared)
-        if (worst := max(errors.values(), default=0.0)) < _CLEARLY_SETTLED:
+        if (worst := max(errors.values(), default=0.0)) < _CLEARLY_SETTLED or solved.is_huge:
             break
     names = sorted((n for n in errors if errors[n] > UNSETTLED), key=lambda n: -errors[n])
     return Verdict(worst, worst if names else 0.0, listing(names, 4), warnings)
