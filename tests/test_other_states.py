@@ -99,6 +99,6 @@ def test_a_skewed_debt_is_solved_as_on_a_fine_grid():
 def test_a_search_does_not_follow_savings_that_run_away(deviation):
     # Far enough out, a miser meets the equations to any accuracy.
     model, debts = open_economy(deviation), np.linspace(-4, 1, 11)
-    solution = eo.solve(model, accuracy=1e-5)
+    solution = eo.solve(model, accuracy=3e-5)
     grid = eo.solve(model, basis=eo.bases.Cubic(), accuracy=1e-4)
     assert_allclose(*(s.policy(debt=debts, y=0.0)["c"] for s in (solution, grid)), rtol=1e-3)

@@ -35,7 +35,11 @@ Axes axes_of(const Region& region) {
   Vector left = region.covariance.diagonal().cwiseQuotient(scales.cwiseAbs2());
   Matrix axes = Matrix::Zero(n, n);
   Index rank = 0;
-  for (Index i; rank < n && left.maxCoeff(&i) > kFlat * kFlat; ++rank) {
+  for (; rank < n && left.maxCoeff() > kFlat * kFlat; ++rank) {
+    // The first of those that tie, since rounding differs between processors.
+    const double widest = (1 - 1e-7) * left.maxCoeff();
+    Index i = 0;
+    while (left[i] < widest) ++i;
     auto axis = axes.col(rank);
     axis = region.covariance.col(i).cwiseQuotient(scales) / scales[i];
     for (Index j = 0; j < rank; ++j) axis -= axes(i, j) * axes.col(j);
