@@ -49,7 +49,6 @@ class Budget:
         self._renew()
 
     def _renew(self) -> None:
-        self.longest = max(getattr(self, "longest", 0), self.context.work - self._at_last_gain)
         self._at_last_gain = self.context.work
         if self._is_limited:
             self.context.limit_work(self._at_last_gain + _STOPPED[0], per_largest=_STOPPED[1])
