@@ -28,6 +28,14 @@ def test_a_graded_basis_beats_the_cubic_with_far_fewer_terms_than_the_quartic():
     assert int(chosen.basis.split(", ")[1].split()[0].replace(",", "")) < 3060 / 2
 
 
+@pytest.mark.parametrize("seed", [0, 2])
+def test_high_degrees_at_a_lower_bound_converge_on_any_points(seed):
+    with pytest.warns(eo.AccuracyWarning, match="above accuracy"):
+        solution = eo.solve(eo.read_dynare(MEDIUM, {"ZLB": 1}), accuracy=1e-5, seed=seed)
+    assert "diverged" not in str(solution.report())
+    assert solution.accuracy(500).mean < -4.5
+
+
 def test_with_shocks_near_zero_a_linear_solution_stays_at_the_steady_state():
     model = eo.read_dynare(MEDIUM, shock_scale=1e-5)
     path, steady = eo.solve(model, degree=1).simulate(50, shocks={}), model.steady_state()

@@ -49,6 +49,11 @@ class StreamingFitter final : public Fitter {
   StreamingFitter(const Polynomial& basis, const Context& context)
       : basis_(basis), context_(context), buffers_(context, [] { return Buffers{}; }) {}
 
+  void penalise(const Vector& penalties) override {
+    require(penalties.size() == basis_.size(), "the penalties do not match the basis");
+    penalties_ = penalties;
+  }
+
   void set_points(const Matrix& states, double moved) override {
     require(basis_.fits(states.cols() - 1) && states.rows() > 0, "the points do not fit the basis");
     states_ = states;
@@ -91,7 +96,8 @@ class StreamingFitter final : public Fitter {
       }
     });
     for (Index share = 1; share < shares; ++share) sums_[0] += sums_[share];
-    const Matrix moments = sums_[0].topRows(functions).transpose();
+    Matrix moments = sums_[0].topRows(functions).transpose();
+    if (penalties_.size() > 0) moments -= (points() * penalties_).asDiagonal() * start;
     return {start + (single_ ? rough_.solve(moments, context_) : exact_.solve(moments, context_)),
             (squares.rowwise().sum() / points()).cwiseSqrt()};
   }
@@ -141,6 +147,7 @@ class StreamingFitter final : public Fitter {
                    });
       gram.add(panel.leftCols(std::min(count * kLanes, states_.rows() - first * kLanes)), context_);
     }
+    if (penalties_.size() > 0) gram.add_to_diagonal(points() * penalties_);
     return gram.factor(ridge, context_);
   }
 
@@ -148,6 +155,7 @@ class StreamingFitter final : public Fitter {
   const Context& context_;
   PerThread<Buffers> buffers_;
   Matrix states_;
+  Vector penalties_;
   std::vector<Matrix> sums_;
   double drift_ = kInfinity;
   bool single_ = true;

@@ -29,11 +29,11 @@ void bind_iteration(py::module_& module) {
   bind_class<Problem>(module, "Problem")
       .def(py::init<std::shared_ptr<CalibratedModel>, Guide, std::shared_ptr<Basis>, Decisions,
                     Integration, std::shared_ptr<Regression>, IterationOptions, Index, Vector,
-                    Vector, bool>(),
+                    Vector, bool, Vector>(),
            py::kw_only(), "model"_a, "guide"_a, "basis"_a, "start"_a,
            "integration"_a = Integration(), "regression"_a = py::none(), "iteration"_a,
            "stretches"_a = 0, "lower"_a = Vector(), "upper"_a = Vector(),
-           "watch_coefficients"_a = false);
+           "watch_coefficients"_a = false, "penalties"_a = Vector());
   bind_class<FixedPoint>(module, "FixedPoint")
       .def_property_readonly("outcome", [](const FixedPoint& p) { return p.course.outcome; })
       .def_property_readonly("history", [](const FixedPoint& p) { return p.course.history; })

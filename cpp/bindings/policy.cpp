@@ -93,7 +93,7 @@ void bind_responses(py::module_& module) {
         const auto [carried, moves] = responses(*model, *forecast_for(model, guide, forecast, at),
                                                 guide.slope, at, context, before);
         return outlook(at.choices, at.expectations, model->system->in_logs, carried, moves,
-                       {width, memory, least_size});
+                       {width, memory, least_size}, context);
       },
       "model"_a, "guide"_a, "forecast"_a, py::kw_only(), "at"_a, "before"_a, "width"_a, "memory"_a,
       "least_size"_a, "context"_a, Unlocked());

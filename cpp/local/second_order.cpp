@@ -65,6 +65,8 @@ Matrix own_curvature(const CalibratedModel& model, const FirstOrder& first_order
   return result;
 }
 
+double total_variance(const Shocks& shocks) { return shocks.linear_law().second.trace(); }
+
 }  // namespace
 
 // With v the curvature of the expectations at given next states, the equations give the choices'
@@ -101,6 +103,7 @@ std::optional<SecondOrder> find_second_order(const CalibratedModel& model,
                    transposed_product(solution.integrand, first_order.noise.reshaped()) / 2);
   solution.choice_shift = transposed_product(by_outlook, risk);
   solution.expectation_shift = risk + product(first_order.slope, solution.choice_shift.head(k));
+  solution.variance = total_variance(model.shocks);
   if (!solution.choice.allFinite() || !solution.choice_shift.allFinite()) return {};
   return solution;
 }
@@ -118,6 +121,8 @@ Decisions to_second_order(const CalibratedModel& model, const SecondOrder& secon
   Matrix weights(1 + n * (n + 1) / 2, functions), values(states.rows(), functions);
   weights.row(0) << second_order.choice_shift.transpose(),
       second_order.expectation_shift.transpose();
+  if (second_order.variance > 0)
+    weights.row(0) *= total_variance(model.shocks) / second_order.variance;
   for (Index a = 0, term = 1; a < n; ++a) {
     for (Index b = a; b < n; ++b, ++term) {
       weights.row(term) << second_order.choice.row(a * n + b),

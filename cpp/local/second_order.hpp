@@ -12,13 +12,15 @@ struct SecondOrder {
   Matrix choice, expectation, integrand;
   // What risk adds in the steady state.
   Vector choice_shift, expectation_shift;
+  double variance = 0;  // of all the shocks together, to which that is proportional
 };
 
 // Empty if the equations have no finite second derivatives at the steady state.
 std::optional<SecondOrder> find_second_order(const CalibratedModel& model,
                                              const FirstOrder& first_order, const Context& context);
 
-// `linear` holds the first-order choices and expectations at some states.
+// `linear` holds the first-order choices and expectations at some states. The model's shocks
+// may be a multiple of those that the solution was found for.
 Decisions to_second_order(const CalibratedModel& model, const SecondOrder& second_order,
                           Decisions linear, const Context& context);
 

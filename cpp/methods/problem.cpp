@@ -56,6 +56,7 @@ FittingPoints::FittingPoints(const Problem& problem, const Context& context)
   require(problem.integration.draws.size() == 0 || problem.integration.draws.rows() == rows,
           "the draws do not match the points");
   fitter_ = problem.basis->fitter(problem.regression, context);
+  if (problem.penalties.size() > 0) fitter_->penalise(problem.penalties);
   fitter_->set_points(at.states.topRows(points_));
 }
 

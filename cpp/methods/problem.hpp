@@ -24,6 +24,8 @@ struct Problem {
   Vector lower = {}, upper = {};
   // Whether the tolerance is for the change in the coefficients, rather than in the choices.
   bool watch_coefficients = false;
+  // On the square of each term's coefficient, if not empty.
+  Vector penalties = {};
 };
 
 // Where an iteration ended; its course says whether that is a fixed point in truth.

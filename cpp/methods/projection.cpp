@@ -13,14 +13,17 @@ namespace expectonce {
 Projection::Projection(const Problem& problem, const Context& context)
     : problem_(problem), context_(context), fitter_(problem.basis->fitter(nullptr, context)) {
   constexpr double kMixed = 0.5;
+  constexpr Index kSparePoints = 320;
   const CalibratedModel& model = *problem.model;
   const Shocks& shocks = model.shocks;
   const Index k = model.system->endogenous, n = shocks.gaussian();
-  const Index count = problem.start.states.rows() / shocks.regimes();
+  const Index all = problem.start.states.rows() / shocks.regimes();
+  // The expectation is nearly in the basis, so a large one needs fewer points than the fit does.
+  const Index count = std::min(all, 2 * problem.basis->size() + kSparePoints);
   Matrix points = problem.start.states.topRows(count), others = points;
   std::mt19937_64 random(0);
   for (Index i = 0; i < count; ++i) {
-    const auto chosen = problem.start.choices.row(i + i % shocks.regimes() * count).head(k);
+    const auto chosen = problem.start.choices.row(i + i % shocks.regimes() * all).head(k);
     if (chosen.allFinite()) points.row(i).head(k) = chosen;
     others.row(i).swap(others.row(static_cast<Index>(random() % (i + 1))));
   }
@@ -32,7 +35,9 @@ Projection::Projection(const Problem& problem, const Context& context)
                        kMixed * (others.rowwise() - centre);
   points.leftCols(k + n) = (mixed.rowwise() + centre).leftCols(k + n);
   fitter_->set_points(points);
-  at_ = {for_each_regime(model, points), problem.start.choices, problem.start.expectations};
+  const Index rows = count * shocks.regimes();
+  at_ = {for_each_regime(model, points), problem.start.choices.topRows(rows),
+         problem.start.expectations.topRows(rows)};
 }
 
 Approximation Projection::operator()(Approximation integral) {

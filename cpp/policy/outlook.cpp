@@ -12,14 +12,15 @@ namespace {
 constexpr double kSlowest = 0.9999;
 
 // Row r holds the logarithms of the moduli of the roots at that state, in rising order.
-Matrix log_roots(const Matrix& carried, Index count) {
+Matrix log_roots(const Matrix& carried, Index count, const Context& context) {
   constexpr double kNegligibleRoot = 0.3;  // smaller ones are noisy, and no risk lifts them to one
   Matrix logs(carried.rows(), count);
-  for (Index row = 0; row < logs.rows(); ++row) {
+  const double flops = 10 * std::pow(count, 3) * static_cast<double>(logs.rows());
+  parallel_for(context, logs.rows(), flops, [&](Index row, const Thread&) {
     const Vector own = carried.row(row);
     logs.row(row) =
         root_moduli(Matrix::Map(own.data(), count, count)).array().max(kNegligibleRoot).log();
-  }
+  });
   return logs;
 }
 
@@ -56,13 +57,14 @@ void find_tilt(const Matrix& expectations, const Vector& felt, double width, Out
 }  // namespace
 
 Outlook outlook(const Matrix& choices, const Matrix& expectations, const std::vector<bool>& in_logs,
-                const Matrix& carried, const Matrix& moves, const OutlookOptions& options) {
+                const Matrix& carried, const Matrix& moves, const OutlookOptions& options,
+                const Context& context) {
   const Index rows = choices.rows(), n = choices.cols(), m = expectations.cols();
   require(rows > 0 && m > 0 && expectations.rows() == rows && length(in_logs) == n &&
               has_shape(carried, rows, m * m) && has_shape(moves, rows, m * (n + m)),
           "the slopes do not match the decisions");
   Outlook result;
-  const Matrix logs = log_roots(carried, m);
+  const Matrix logs = log_roots(carried, m, context);
   const Vector means = logs.colwise().mean();
   result.rate = std::min(std::exp(means[m - 1]), kSlowest);
   result.may_diverge = may_diverge(logs, means, options);

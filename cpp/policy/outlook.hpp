@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "../support/types.hpp"
+#include "../support/parallel.hpp"
 
 namespace expectonce {
 
@@ -25,6 +25,7 @@ struct OutlookOptions {
 
 // `carried` and `moves` are the `integrand_responses` and `decision_responses` at the decisions.
 Outlook outlook(const Matrix& choices, const Matrix& expectations, const std::vector<bool>& in_logs,
-                const Matrix& carried, const Matrix& moves, const OutlookOptions& options);
+                const Matrix& carried, const Matrix& moves, const OutlookOptions& options,
+                const Context& context);
 
 }  // namespace expectonce

@@ -131,15 +131,15 @@ Matrix integrand_responses(const CalibratedModel& model, const Forecast& forecas
 Responses responses(const CalibratedModel& model, const Forecast& forecast, const Matrix& slope,
                     const Decisions& at, const Context& context, const Decisions& before) {
   const Index m = forecast.outputs(), width = model.system->choices + m;
-  const auto make = [first = of_integrands(model, forecast, at, before)] {
-    return [use = first()](const Block& block, const Lanes& moves, Lanes& out) {
+  Matrix decisions(at.states.rows(), m * width);
+  const auto make = [&decisions, first = of_integrands(model, forecast, at, before)] {
+    return [&decisions, use = first()](const Block& block, const Lanes& moves, Lanes& out) {
       use(block, moves, out);
-      out.rightCols(moves.cols()) = moves;
+      store(moves, block.first, block.count, decisions);
     };
   };
-  const Matrix both =
-      evaluate(model, Responding(model, forecast, slope, m + width, make), at, context);
-  return {both.leftCols(m * m), both.rightCols(m * width)};
+  Matrix integrands = evaluate(model, Responding(model, forecast, slope, m, make), at, context);
+  return {std::move(integrands), decisions.array().isFinite().select(decisions, 0.0)};
 }
 
 Matrix decision_responses(const CalibratedModel& model, const Forecast& forecast,

@@ -14,6 +14,10 @@ class Fitter {
 
   virtual ~Fitter() = default;
 
+  // Adds to the mean squared residual each coefficient's square, times its penalty. It must come
+  // before the points. Not every fitter can.
+  virtual void penalise(const Vector&) { require(false, "this regression takes no penalties"); }
+
   // `moved` is how far the points are from the last ones, relative to their size.
   virtual void set_points(const Matrix& states, double moved = kInfinity) = 0;
 

@@ -15,6 +15,8 @@ class Gram {
   // Adds the rows of X that are the columns of `panel`.
   void add(const Eigen::Ref<const Dense>& panel, const Context& context);
 
+  void add_to_diagonal(const Vector& more) { lower_.diagonal() += more.cast<Scalar>(); }
+
   // Scales the diagonal to one, adds `ridge` to it and factors. Returns the smallest pivot: the
   // least share of a column's sum of squares that the earlier columns do not explain.
   double factor(double ridge, const Context& context);

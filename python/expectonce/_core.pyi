@@ -398,6 +398,7 @@ class Problem:
         lower: _Array = ...,
         upper: _Array = ...,
         watch_coefficients: bool = False,
+        penalties: _Array = ...,
     ) -> None: ...
 
 class FixedPoint:

@@ -2,35 +2,26 @@
 
 from __future__ import annotations
 
-import contextlib
 import time
 from collections.abc import Callable
-from dataclasses import replace
 
-from . import _core
-from ._errors import AccuracyWarning, ConvergenceError, warn
-from ._routes import solve_by_a_method_that_suits
+from ._errors import AccuracyWarning, warn
+from ._settling import USELESS, is_basis_given, settled
 from .approximation.basis import Basis
 from .approximation.grids import Grid
 from .approximation.integration import Precomputed, Rule
 from .approximation.regression import Regression
-from .approximation.sparse_grids import Adaptive
 from .compiler.forms import NotApplicable
 from .model.model import Model
 from .results.solution import Solution, summary_of
 from .solvers.candidate import Candidate, as_solution
 from .solvers.local.other_steady_states import doubts_about
-from .solvers.measure import measure
 from .solvers.options import USUAL_ACCURACY, Options
-from .solvers.progress import OutOfTime
-from .solvers.published.driver import has_fixed_basis, not_applicable
-from .solvers.published.methods import PUBLISHED
-from .solvers.request import Request, working_on
-from .solvers.verdict import UNSETTLED, Verdict, judge
+from .solvers.published.driver import not_applicable
+from .solvers.request import working_on
+from .solvers.verdict import Verdict
 
-_USELESS = 1e-2  # a mean error that is warned of whatever was asked for
-_POOR_AT_KINKS = 1e-3  # and one that is, with kinks, if nothing was
-_AIM, _FINEST = 0.1, 1e-12  # of a second solve: its share of what is unsettled; the least accuracy
+_POOR_AT_KINKS = 1e-3  # a mean error that is warned of, with kinks, if nothing was asked for
 
 
 def solve(
@@ -100,7 +91,7 @@ def solve_quietly(model: Model, options: Options) -> Solution:
     began, others = time.perf_counter(), []
     with working_on(model, options) as request:
         try:
-            chosen, warnings, verdict = _settled(request)
+            chosen, warnings, verdict = settled(request)
         except NotApplicable as reason:
             raise not_applicable(request, reason) from None
         request.budget.end()
@@ -112,75 +103,17 @@ def solve_quietly(model: Model, options: Options) -> Solution:
     warnings += _accuracy_warning(options, chosen)
     warnings += _unsettled_warning(options, verdict) + others
     asked = (
-        None if _has_fixed_basis(options) or options.has_usual_accuracy else float(options.accuracy)
+        None if is_basis_given(options) or options.has_usual_accuracy else float(options.accuracy)
     )
     seconds = time.perf_counter() - began
     return as_solution(request, chosen, warnings, seconds, verdict.error, asked)
-
-
-def _settled(request: Request) -> tuple[Candidate, list[str], Verdict]:
-    """Solved once more, if its Euler error is small enough and its answer is not yet settled."""
-    first = chosen, warnings, verdict = _judged(request)
-    options = request.options
-    may_gain = chosen.error and chosen.error <= options.accuracy and options.method == "auto"
-    if not (verdict.unsettled and may_gain) or warnings or _has_fixed_basis(options):
-        return first
-    assert chosen.error is not None
-    accuracy = max(_AIM * UNSETTLED / verdict.unsettled * chosen.error, _FINEST)
-    try:
-        second = _judged(replace(request, options=replace(options, accuracy=accuracy)))
-    except (ConvergenceError, OutOfTime, _core.OutOfWork):
-        return first
-    return second if second[2].unsettled < verdict.unsettled else first
-
-
-def _judged(request: Request) -> tuple[Candidate, list[str], Verdict]:
-    request.budget.start()
-    try:
-        chosen, warnings = solve_by_a_method_that_suits(request)
-    except (OutOfTime, _core.OutOfWork) as stop:
-        request.budget.end(with_grace=True)
-        chosen, warnings = _best_so_far(request, stop)
-    request.budget.end()
-    is_refined = chosen.solved.is_by_backward_iteration and not _has_fixed_basis(request.options)
-    return chosen, warnings, judge(request, chosen, has_compared=is_refined and not warnings)
-
-
-def _best_so_far(request: Request, stop: Exception) -> tuple[Candidate, list[str]]:
-    kept = request.budget.kept
-    if kept and kept[-1].candidate.error is None:
-        with contextlib.suppress(OutOfTime):
-            measure(replace(request, finish=kept[-1].finish), kept[-1].candidate, settled=False)
-    useful = [
-        k
-        for k in request.budget.kept
-        if k.candidate.error is not None and k.candidate.error < _USELESS
-    ]
-    if not useful:
-        raise stop
-    request.budget.end()
-    best, finish = min(useful, key=lambda each: each.candidate.error or 0.0)
-    why = (
-        f"at time_limit={request.options.time_limit:g} seconds"
-        if isinstance(stop, OutOfTime)
-        else "once much work had brought no gain"
-    )
-    warning = f"the search was ended {why}; this is its best solution, on {best.description}."
-    return finish(best) if finish else best, [warning]
-
-
-def _has_fixed_basis(options: Options) -> bool:
-    if options.method in PUBLISHED:
-        return has_fixed_basis(options)
-    fixed = bool(options.degree or (options.basis_choice and options.basis_choice.is_fixed))
-    return fixed or (isinstance(options.basis, Adaptive) and options.basis.points is not None)
 
 
 def _unsettled_warning(options: Options, verdict: Verdict) -> list[str]:
     if not verdict.unsettled:
         return []
     size = "100% or more" if verdict.unsettled >= 1 else f"{100 * verdict.unsettled:.2g}%"
-    fixed = _has_fixed_basis(options)
+    fixed = is_basis_given(options)
     cure = "Use a larger basis, or leave it to the solve" if fixed else "Ask for a smaller accuracy"
     return [
         f"the answer is not settled: {verdict.names} may be off by about {size}, since the Euler "
@@ -190,9 +123,9 @@ def _unsettled_warning(options: Options, verdict: Verdict) -> list[str]:
 
 
 def _accuracy_warning(options: Options, chosen: Candidate) -> list[str]:
-    fixed = _has_fixed_basis(options)
+    fixed = is_basis_given(options)
     loosened = options.has_usual_accuracy and chosen.solved.model.has_kinks
-    enough = _USELESS if fixed else _POOR_AT_KINKS if loosened else options.accuracy
+    enough = USELESS if fixed else _POOR_AT_KINKS if loosened else options.accuracy
     if chosen.error is None or chosen.error <= enough:
         return []
     if fixed:

@@ -20,6 +20,7 @@ from .sensitivity import TOLERANCE, Sensitivity
 _STRETCH = 4  # periods between splits
 _PATHS, _FEW_PATHS = 256, 64
 _WORK, _FEWEST_STRETCHES, _MOST_STRETCHES = 3e8, 24, 400
+_MOST_COUNTED = 2e10  # work, which states with no solution take far more of than was foreseen
 _SETTLING = 8  # stretches, before which the growth of the weights says little
 _BATCHES = 6
 _SURE = 4  # standard errors
@@ -118,7 +119,10 @@ def _weighted_paths(
     now = slopes.with_expectations(start)
     weights = first / (sizes(now) @ first).clip(1e-300)[:, None]
     log_scale = 0.0
-    for _ in range(min(max(stretches, int(effort**0.5 * _FEWEST_STRETCHES)), _MOST_STRETCHES)):
+    fewest, limit = int(effort**0.5 * _FEWEST_STRETCHES), context.work + effort * _MOST_COUNTED
+    for stretch in range(min(max(stretches, fewest), _MOST_STRETCHES)):
+        if stretch >= fewest and context.work > limit:
+            return
         draws = shocks.draw(_STRETCH * paths, random)
         path = slopes.with_expectations(solved.continued(now.states, *draws, TOLERANCE, context))
         rows = np.arange(_STRETCH * paths)

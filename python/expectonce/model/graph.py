@@ -235,8 +235,6 @@ class Graph:
     ) -> dict[int, float]:
         """The value of every node under ``roots``, taking "E" and "steady" as identities."""
         values: dict[int, float] = {}
-        if len(roots) == 1 and (leaf := self.nodes[roots[0]]).op == "parameter":
-            return {roots[0]: lookup(leaf.op, leaf.data)}  # the commonest case, in every solve
         with np.errstate(all="ignore"):
             for i in self.reachable(roots):
                 op, args, data = self.nodes[i]

@@ -23,7 +23,7 @@ UNSETTLED = 0.01
 _SUSPECT, _SUSPECT_IF_TILTED, _SUSPECT_IF_LARGE, _SUSPECT_IF_COMPARED = 3e-3, 2e-4, 1.5e-2, 5e-2
 # A holding that jumps between its limits has slopes that hold only for far smaller errors.
 _OVERSTATED_AT_KINKS = 5
-_QUICK, _CLEARLY_SETTLED = 0.15, 4e-3  # the effort of a first estimate, and where that suffices
+_QUICK, _IN_DOUBT = 0.15, (4e-3, 0.3)  # the effort of a first estimate, and where it takes a second
 _SLOWEST_WITH_RISK = 3e-3  # the fall of an error in each period, where risk may undo the discount
 
 
@@ -61,7 +61,8 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
         return Verdict(bound, warnings=warnings)
     for effort in (_QUICK, 1.0):
         errors = _by_variable(slopes, view, seed, effort, has_compared)
-        if (worst := max(errors.values(), default=0.0)) < _CLEARLY_SETTLED or solved.is_huge:
+        worst = max(errors.values(), default=0.0)
+        if not _IN_DOUBT[0] <= worst <= _IN_DOUBT[1] or solved.is_huge:
             break
     names = sorted((n for n in errors if errors[n] > UNSETTLED), key=lambda n: -errors[n])
     return Verdict(worst, worst if names else 0.0, listing(names, 4), warnings)

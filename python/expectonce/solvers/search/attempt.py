@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
+from ..._checks import Array
 from ..._errors import ConvergenceError, ModelError
 from ...approximation.basis import Placement
 from ...approximation.domain import TooFewPointsError
 from ...approximation.integration import Precomputed, accurate_rule
-from ...approximation.polynomials import PlacedPolynomial
+from ...approximation.polynomials import PlacedPolynomial, PolynomialChoice
 from ...approximation.regression import NonlinearLeastSquares, core_regression
 from ..candidate import Candidate, Circumstances, conclude, place
 from ..request import Request
@@ -36,6 +37,8 @@ _ITERATIONS_BY_OWN_ACCELERATION = 100_000  # the user's choice may be a plain, s
 _ROUNDING = 1e-14  # a regression's tolerance; its misfit stops it first, unless it is exact
 _MOST_FOR_FINE_NODES = 1e7  # of the points times the coefficients, at each node
 _ROUGH_DEGREE = 4
+# On the mean square of what lies above the second degree, for each dimension that thins the points.
+_RIDGE_AT_KINKS = 1e-3
 _SHARE_TO_LOSE = 0.05  # of the points, which may have no solution
 
 # A fit is trusted a little beyond its farthest point: by this factor and these deviations.
@@ -76,6 +79,7 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         ),
         regression=core_regression(plan.options.regression),
         iteration=_iteration(plan, limits),
+        penalties=_penalties(plan, placement),
     )
     preconditioner = None
     if plan.first_order and plan.is_preconditioned:
@@ -150,6 +154,20 @@ def _iteration(plan: Plan, limits: _Limits) -> _core.IterationOptions:
     if options.acceleration and not plan.is_preconditioned:
         most = _ITERATIONS_BY_OWN_ACCELERATION
     return options.iteration(tolerance=_ROUNDING, max_iterations=most, patience=limits.patience)
+
+
+def _penalties(plan: Plan, placement: Placement) -> Array:
+    """High degrees at a kink would chase the few points beyond it, and swing widely past them."""
+    is_graded = isinstance(plan.basis, PolynomialChoice) and plan.basis.grades is not None
+    if not (is_graded and plan.domain.model.has_kinks) or plan.options.regression:
+        return np.zeros(0)
+    basis = placement.basis.core
+    assert isinstance(basis, _core.Polynomial)
+    powers = np.array(basis.powers())
+    factorials = np.cumprod(np.arange(basis.degree + 1.0).clip(1))
+    # A Hermite term's mean square is the product of its powers' factorials.
+    ridge = _RIDGE_AT_KINKS * plan.domain.dimensions
+    return np.where(powers.sum(1) > 2, ridge * factorials[powers].prod(1), 0.0)
 
 
 def _integration(plan: Plan, placement: Placement) -> _core.Integration:
