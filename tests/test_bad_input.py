@@ -48,7 +48,7 @@ def motion(k, c, z):
             "Blanchard-Kahn.*no stable",
         ),
         ([motion, lambda k, c, z: c == 2 * eo.E(c.next) + z], "Blanchard-Kahn.*indeterminate"),
-        ([lambda k, c, z: k.next == k + c, lambda k, c, z: c == z], 'unit root.*"k"'),
+        ([lambda k, c, z: k.next == k + c, lambda k, c, z: c == z * eo.exp(k)], 'unit root.*"k"'),
         ([lambda k, c, z: k.next == c + z, lambda k, c, z: 2 * k.next == 2 * (c + z)], "redundant"),
     ],
 )

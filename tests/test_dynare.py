@@ -188,23 +188,6 @@ def test_the_model_is_the_one_at_the_first_stoch_simul(read):
     assert model.parameter_values == {"a": 7, "b": 2}
 
 
-@pytest.mark.parametrize(
-    "line",
-    [
-        "M_.params(1) = 3;",
-        "load values.mat",
-        "calibrate_it",
-        "if flag, a = 3; end",
-        "set_param_value('a', f(2));",
-    ],
-)
-def test_skipped_matlab_that_may_change_a_parameter_warns(read, line):
-    with pytest.warns(eo.DynareWarning, match="line 2"):
-        assert read(
-            f"var x; parameters a; a = 1; model; x = a; end;\n{line}\nstoch_simul;"
-        ).steady_state() == {"x": 1}
-
-
 def test_macros_loop_branch_include_and_yield_to_defines(read, tmp_path):
     (tmp_path / "part.inc").write_text("x@{i} = @{twice(i)} + @{offset};\n")
     text = """

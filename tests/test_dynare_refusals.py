@@ -27,9 +27,9 @@ MODEL = "model;\nx = a*x(-1) + e;\nend;\n"
         (HEAD.replace("a = 0.5", "") + MODEL, 6, 'parameter "a" is not set.*parameters='),
         (HEAD.replace("0.5", "fzero(@f, [0 1])") + MODEL, 4, 'parameter "a" is not set'),
         (HEAD.replace("0.5", "1/0") + MODEL, 4, "not a finite"),
-        (HEAD.replace("0.5", "1") + MODEL, 6, "unit root"),
+        (HEAD.replace("0.5", "1.1") + MODEL, 6, "explosive"),
         (
-            HEAD + "var p;\nmodel;\nx = e;\np = p(-1)*(1 + x);\nend;\ninitval; p = 1; end;",
+            HEAD + "var p;\nmodel;\nx = e*exp(p);\np = p(-1) + x;\nend;",
             8,
             "unit root",
         ),

@@ -347,10 +347,9 @@ def test_an_unstable_steady_state_between_two_stable_ones_is_no_obstacle():
     assert_allclose(ours, 0.5 + 0.9 * np.interp(1.2 * np.tanh(0.5) + e, x, expected), atol=1e-3)
 
 
-@pytest.mark.parametrize(("root", "message"), [(1.0, "unit root"), (1.05, "Blanchard|explo")])
-def test_a_state_that_never_settles_gets_the_local_diagnosis(root, message):
-    with pytest.raises(eo.Error, match=message):
-        eo.solve(drifting(lambda x: root * x))
+def test_a_state_that_never_settles_gets_the_local_diagnosis():
+    with pytest.raises(eo.Error, match=r"Blanchard|explo"):
+        eo.solve(drifting(lambda x: 1.05 * x))
 
 
 def test_an_indeterminate_model_with_a_law_is_refused():

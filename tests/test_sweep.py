@@ -25,7 +25,7 @@ def values(records):
 
 
 def test_records_come_in_order_and_a_failure_stops_nothing():
-    sets = [*SETS[:5], {"beta": float("nan")}, {"bta": 1}, {"alpha": 1.0}, *SETS[5:]]
+    sets = [*SETS[:5], {"beta": float("nan")}, {"bta": 1}, {"beta": -1.0}, *SETS[5:]]
     records = eo.sweep(brock_mirman(), iter(sets), saving)
     assert [record.parameters for record in records] == sets
     assert all(

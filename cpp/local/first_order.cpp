@@ -92,10 +92,13 @@ std::optional<FirstOrder> find_first_order(const CalibratedModel& model, const M
     if (m > 0 && k > 0) solution.slope = improve_slope(model, solution.slope, context);
     responses = respond(model, solution.slope);
     if (!responses.choice.allFinite() || !responses.integrand.allFinite()) return {};
+    // An integrand that nothing moves, as a pegged rate, has only the rounding of the choices.
+    const double noise = attempt == 2 ? 1e-13 * largest(responses.choice.leftCols(k)) : 0;
     bool settled = true;
     for (Index i = 0; i < m; ++i) {
       const double gap = largest(responses.integrand.row(i).head(k) - solution.slope.row(i));
-      settled &= gap <= 1e-10 * largest(responses.integrand.row(i));
+      settled &= gap <= 1e-10 * largest(responses.integrand.row(i)) +
+                            noise * largest(model.integrand_slopes.choice.row(i));
     }
     if (settled) break;
     if (attempt == 2) return {};

@@ -94,8 +94,14 @@ HermiteSeries::HermiteSeries(const CalibratedModel& model, const FirstOrder& fir
   }
 
   // Many integrands often feel the future through few channels, such as one consumption level.
-  const auto [left, right] =
-      factor_by_rank(units.cwiseInverse().asDiagonal() * first_order.feedback * units.asDiagonal());
+  const Matrix whole =
+      units.cwiseInverse().asDiagonal() * first_order.feedback * units.asDiagonal();
+  auto [left, right] = factor_by_rank(whole);
+  // Among units of very different sizes, a channel that looks negligible may be what damps another.
+  if (right.rows() < whole.rows() && !is_stable(product(right, left))) {
+    left = whole;
+    right = Matrix::Identity(whole.rows(), whole.rows());
+  }
   const Matrix& chain = model.shocks.transition;
   into_ = kronecker(chain.transpose(), right.transpose());
   out_of_ = kronecker(Matrix::Identity(chain.rows(), chain.rows()), left.transpose());

@@ -16,6 +16,7 @@ from .approximation.solved import SolvedModel
 from .approximation.sparse_grids import Adaptive
 from .compiler.calibrated import CalibratedModel
 from .compiler.forms import NotApplicable
+from .compiler.trends import without_trends
 from .households.grid_search import solve_household
 from .households.savers import HOUSEHOLD_METHODS, borrowing_limit
 from .solvers.backward.boxes import NotStationaryError
@@ -47,6 +48,10 @@ _SAMPLE = 2048
 _PILOT_PATHS, _PILOT_PERIODS = 128, 32
 
 
+class HasTrends(Exception):
+    """The model to solve instead is the argument."""
+
+
 def solve_by_a_method_that_suits(request: Request) -> Result:
     try:
         return _solve(request)
@@ -70,6 +75,7 @@ def _solve(request: Request) -> Result:
     except SteadyStateError as error:
         if limit is not None:
             return solve_household(request, request.guesses.start)
+        _stop_at_trends(request)
         if (
             published
             or compiled.needs_steady_state
@@ -90,6 +96,8 @@ def _solve(request: Request) -> Result:
 
     local = model.with_program(compiled.local_program) if compiled.declared.laws else model
     found = _core.find_first_order(local.core, slope=None, context=request.context)
+    if found is None:
+        _stop_at_trends(request)
     # The diagnosis takes longer than most solves, and says little of a steady state on a kink.
     if found is None and not (compiled.declared.laws or _binds(model, _at_reference(model))):
         try:
@@ -101,6 +109,12 @@ def _solve(request: Request) -> Result:
     if found is None or compiled.declared.laws:
         return _without_first_order(request, model, None, found)
     return _with_first_order(request, model, found)
+
+
+def _stop_at_trends(request: Request) -> None:
+    """They are looked for only now, so that a stationary model pays nothing."""
+    if request.options.method == "auto" and (stationary := without_trends(request.model)):
+        raise HasTrends(stationary)
 
 
 def _with_first_order(

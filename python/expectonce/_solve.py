@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 
 from ._errors import AccuracyWarning, warn
+from ._routes import HasTrends
 from ._settling import USELESS, is_basis_given, settled
 from .approximation.basis import Basis
 from .approximation.grids import Grid
@@ -88,7 +89,16 @@ def solve(
 
 def solve_quietly(model: Model, options: Options) -> Solution:
     """The solution, with its warnings kept in its summary."""
-    began, others = time.perf_counter(), []
+    began = time.perf_counter()
+    try:
+        return _solution(model, options, began)
+    except HasTrends as found:
+        (stationary,) = found.args
+    return _solution(stationary, options, began)
+
+
+def _solution(model: Model, options: Options, began: float) -> Solution:
+    others = []
     with working_on(model, options) as request:
         try:
             chosen, warnings, verdict = settled(request)

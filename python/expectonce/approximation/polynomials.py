@@ -86,7 +86,7 @@ class PolynomialChoice(BasisChoice):
         if self.is_fixed:
             return self
         large = self.polynomial._size(domain.dimensions, 2) > _TERMS_TO_BEGIN_LINEAR
-        return self.at_size(degree=1 if large else 2)
+        return self.at_size(degree=1 if large or domain.model.layout.is_linear else 2)
 
     def refined(self, domain: Domain, *, logarithmic: bool) -> PolynomialChoice | None:
         most = _MOST_COSTLY_TERMS if logarithmic or domain.model.has_kinks else _MOST_TERMS

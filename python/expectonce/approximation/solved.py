@@ -67,6 +67,8 @@ class SolvedModel:
         return replace(self, forecast=forecast, first_guess=guess, chart=chart)
 
     def far_outside(self, states: Array) -> Any:
+        if self.layout.is_linear and self.forecast and self.forecast.basis.degree == 1:
+            return np.zeros(len(states), dtype=bool)
         if self.chart:
             return self.chart.far_outside(states)
         return self.region.far_outside(states, self.layout.in_logs)

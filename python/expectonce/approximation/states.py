@@ -14,6 +14,7 @@ from .._machine import require_memory
 from ..compiler.calibrated import CalibratedModel
 from ..model.markov import Row
 from .chains import chains_of, find_regimes
+from .levels import deflate
 from .solved import SolvedModel
 
 
@@ -75,6 +76,9 @@ def state_rows(
     for name, array in arrays.items():
         rows[..., fields[name].columns] = array if fields[name].shape else array[..., None]
     rows = rows.reshape(-1, rows.shape[-1])
+    if model.layout.levels_that_accumulate:
+        spans = (fields[name].columns for name in arrays)
+        deflate(model, rows, {column for span in spans for column in range(span.start, span.stop)})
     if any(fields[name].role == "chain" for name in given):
         own: dict[str, Any] = {name: rows[:, fields[name].columns] for name in arrays}
         own |= {name: Row(np.broadcast_to(given[name].number, shape).ravel()) for name in numbered}

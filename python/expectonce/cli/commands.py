@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import math
 import sys
 from pathlib import Path
@@ -13,17 +14,19 @@ import numpy as np
 import expectonce as eo
 
 from .._errors import listing
-from .._machine import default_threads, limited_threads
+from .._machine import default_threads, limited_threads, new_context
 from .._report import Report
 from ..approximation.solved import SolvedModel
+from ..dynare.translation import requested
 from ..results.solution import solved_model
 from ..results.table import value_table
 from ..solvers.local.first_order import IndeterminateError, local_solution
-from ..solvers.local.steady_state import at_steady_state
+from ..solvers.local.steady_state import at_rest, at_steady_state
 from ..solvers.options import Options
 from ..solvers.request import Request, working_on
 from .loading import load_model
 from .output import prepare_folder, write_folder
+from .requested import answer, in_brief
 
 
 class Output(NamedTuple):
@@ -50,7 +53,7 @@ def show_attempts(report: Report) -> dict[str, Any]:
 
 def _skipped(model: Any) -> Output:
     lines = getattr(model, "skipped", [])
-    shown = "\n  ".join(["Skipped (MATLAB is not run):", *lines[:20]])
+    shown = "\n  ".join(["Skipped (this MATLAB is not run):", *lines[:20]])
     more = f"\n  and {len(lines) - 20} more; --json lists all" * (len(lines) > 20)
     return Output([shown + more] if lines else [], {"skipped": lines})
 
@@ -82,9 +85,16 @@ def solve(options: argparse.Namespace) -> Output:
             solution.accuracy(seed=options.seed),
             solution.moments(seed=options.seed),
         )
-        sections += map(repr, (result, accuracy, moments))
+        sections += map(repr, (result, accuracy))
+        asked = (own := requested(model)) and answer(solution, *own, moments, options.seed)
+        if asked:
+            data["stoch_simul"] = asked.data
+            sections += [asked.note, repr(asked.moments)]
+            sections += [in_brief(solution, response) for response in asked.responses.values()]
+        else:
+            sections.append(repr(moments))
         if folder is not None:
-            data["files"] = write_folder(folder, result, accuracy, moments)
+            data["files"] = write_folder(folder, result, accuracy, moments, asked)
             sections.append(f"Written to {folder}: {', '.join(data['files'])}")
     data |= {"model": solution.name}
     data |= {
@@ -106,6 +116,8 @@ def check(options: argparse.Namespace) -> Output:
     loaded = load_model(options)
     model = loaded.household if isinstance(loaded, eo.Economy) else loaded
     sections, data = _skipped(model)
+    with contextlib.suppress(eo.Error):  # It is met again below, and explained there.
+        model = at_rest(model, new_context())[0]
     with working_on(model, Options()) as request:
         try:
             calibrated = at_steady_state(model, request.compiled, request.context)
@@ -132,8 +144,10 @@ def check(options: argparse.Namespace) -> Output:
         f"polynomial: {sizes}.",
         f"The Blanchard-Kahn conditions hold; the largest stable root is {base.persistence:.4g}.",
     ]
+    if levels := [layout.state_labels[each.column] for each in layout.levels_that_accumulate]:
+        lines.append(f"Levels that only accumulate, and are taken out: {listing(levels)}")
     tables = [
-        value_table(steady, "steady state"),
+        value_table(steady, "steady state", layout.long_names),
         value_table(spread, "first-order std (of the log, if positive)"),
     ]
     sections += [

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from .._machine import MissingExtraError, optional
 from ..results.accuracy import Accuracy
 from ..results.moments import Moments
 from ..results.solution import solved_model
+from .requested import Answer
 
 _MOST_SHOCKS = 12
 
@@ -33,8 +34,20 @@ def prepare_folder(folder: Path) -> None:
         ) from None
 
 
+def _free_name(wanted: str, taken: Iterable[str]) -> str:
+    """One for a file, on a system that may not tell capitals from small letters."""
+    name = re.sub(r"\W+", "_", wanted).strip("_")
+    while name.lower() in map(str.lower, taken):
+        name += "_"
+    return name
+
+
 def write_folder(
-    folder: Path, result: eo.Solution | eo.Equilibrium, accuracy: Accuracy, moments: Moments
+    folder: Path,
+    result: eo.Solution | eo.Equilibrium,
+    accuracy: Accuracy,
+    moments: Moments,
+    asked: Answer | None,
 ) -> list[str]:
     """Returns the names of the files."""
     solution = result.solution if isinstance(result, eo.Equilibrium) else result
@@ -63,11 +76,16 @@ def write_folder(
             # A shock with no variance has no response, and a chain at its top can only step down.
             with contextlib.suppress(eo.ModelError):
                 response = solution.impulse_response(shock, size)
-                name = "response_" + re.sub(r"\W+", "_", shock).strip("_")
-                while name.lower() in map(str.lower, tables):
-                    name += "_"
+                name = _free_name(f"response_{shock}", tables)
                 tables[name], plots[name] = response, response.plot
                 break
+    if asked:
+        tables["stoch_simul_moments"] = asked.moments
+        tables["stoch_simul_correlations"] = asked.moments.correlation
+        tables |= {"stoch_simul_simulation": asked.simulation} if asked.simulation else {}
+        for shock, response in asked.responses.items():
+            name = _free_name(f"stoch_simul_response_{shock}", tables)
+            tables[name], plots[name] = response, response.plot
 
     result.save(folder / "solution.eo")
     for name, table in tables.items():

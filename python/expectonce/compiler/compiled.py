@@ -10,14 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..model import access
-from ..model.declarations import Declarations, Variable
+from ..model.declarations import Declarations, Trend, Variable
 from ..model.graph import Leaf
 from ..model.markov import MarkovChain
 from ..model.model import Model
 from ..model.planner import add_optimality_conditions
 from . import structure
 from .laws import add_idle_conditions, budgets, certainty_equivalent, resolve_laws, states_with_laws
-from .layout import Field, Layout
+from .layout import Field, Layout, Level
 from .limits import declared_limits, implied_limits
 from .program import Input, Program, Residual, emit, expectations_in, residual
 from .separation import separate_model
@@ -41,6 +41,7 @@ class Compiled:
         self.needs_steady_state = any(node.op == "steady" for node in graph.nodes)
         resolve_laws(declared)
         self._moved_by_law = {graph.nodes[state].data.name for state in declared.laws}
+        self._moved_by_law |= {trend.anchor[0] for trend in declared.trends if trend.arrives}
         self.marginal_values = add_optimality_conditions(declared) if declared.objective else []
         separator = separate_model(declared)
         self.reward = declared.objective and separator.separate([declared.objective.reward])[0]
@@ -67,6 +68,15 @@ class Compiled:
             for name, node in structure.constraints(declared)
         ]
         reward = None if self.reward is None else quantity("", (), [self.reward], "derived").start
+        levels = [
+            self._level(
+                trend,
+                quantity(
+                    "", (), [dict(declared.shown_as).get(trend.growth, trend.growth)], "derived"
+                ).start,
+            )
+            for trend in declared.trends
+        ]
         roots = [r.value for r in self.residuals] + graph.shift(list(declared.laws.values()), -1)
         self.expectations = expectations_in(graph, roots + outputs)
         self.integrands = graph.shift([graph.nodes[e].args[0] for e in self.expectations], -1)
@@ -104,6 +114,9 @@ class Compiled:
             binding,
             [i for i, leaf in enumerate(self.states[:continuous]) if leaf in needed],
             reward,
+            levels,
+            structure.is_linear(declared, self.integrands),
+            dict(declared.long_names),
         )
 
     def emit(
@@ -149,6 +162,12 @@ class Compiled:
     def local_program(self) -> Program:
         """For the steady state and the first-order solution."""
         return self.form(_local_form) if self.declared.laws else self.program
+
+    def _level(self, trend: Trend, growth: int) -> Level:
+        entries = [self.graph.nodes[node].data[:2] for node in self.states[: self.endogenous]]
+        weights = [dict(trend.weights).get(entry, (0.0, 0.0)) for entry in entries]
+        degrees, shifts = map(list, zip(*weights, strict=True))
+        return Level(entries.index(trend.anchor), growth, trend.arrives, degrees, shifts)
 
     def _law(self, state: int, law: int) -> tuple[int, int]:
         source = self.inputs[state]
@@ -196,16 +215,20 @@ class Compiled:
     def _reported(self) -> list[tuple[str, Sequence[int], list[int], str]]:
         declared, graph = self.declared, self.graph
         entries: list[tuple[str, Sequence[int], list[int], str]] = []
-        shown = declared.variables.values()
+        shown, shown_as = declared.variables.values(), dict(declared.shown_as)
+
+        def nodes(variable: Variable, lead: int = 0) -> list[int]:
+            return [shown_as.get(node, node) for node in variable.nodes(graph, lead)]
+
         for v in shown:
             role = "control" if v.kind == "control" else "state"
-            entries.append((v.name, v.shape, v.nodes(graph), role))
+            entries.append((v.name, v.shape, nodes(v), role))
         entries += [
             (name, e.shape, access.nodes(e), "derived") for name, e in declared.definitions.items()
         ]
         for v in shown:
             if v.kind == "state" and v.name not in self._moved_by_law:
-                entries.append((f"{v.name}.next", v.shape, v.nodes(graph, 1), "next"))
+                entries.append((f"{v.name}.next", v.shape, nodes(v, 1), "next"))
         if declared.reported is not None:
             by_name = {entry[0]: entry for entry in entries}
             return [by_name[name] for name in declared.reported]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -53,6 +53,18 @@ class Field:
         return values.copy() if values.ndim else float(values)
 
 
+@dataclass(frozen=True)
+class Level:
+    """One that only accumulates. The core holds the other states as if it were at its reference."""
+
+    column: int  # of its anchor, among the states
+    growth: int  # the quantity that is its change, in logarithms if it multiplies
+    arrives: bool  # whether that leads up to this period, rather than to the next
+    # A rise of t multiplies each endogenous state by exp(degree t), and adds shift t to it.
+    degrees: list[float]
+    shifts: list[float]
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     states: list[Field]
@@ -62,6 +74,9 @@ class Layout:
     constraints: list[Field]  # quantities that are 1 where a constraint binds
     basis_columns: list[int]  # the continuous states that expectations depend on
     reward: int | None  # the quantity that is the planner's reward
+    levels_that_accumulate: Sequence[Level] = ()
+    is_linear: bool = False
+    long_names: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def in_logs(self) -> NDArray[np.bool_]:

@@ -84,6 +84,21 @@ def check_counts(declared: Declarations, unknowns: Sequence[int]) -> None:
             )
 
 
+def is_linear(declared: Declarations, integrands: Sequence[int] = ()) -> bool:
+    """Whether the equations, and these integrands, are linear in the variables as they are held."""
+    graph, variables = declared.graph, declared.variables
+    if declared.laws or any(condition.lower for condition in declared.conditions):
+        return False
+    for i in graph.reachable([*declared.roots(), *integrands], graph.is_fixed):
+        op, args, data = graph.nodes[i]
+        if graph.is_fixed(i) or op in ("add", "subtract", "negative", "E"):
+            continue
+        factors = {"multiply": args, "divide": args[1:]}.get(op, ())
+        if variables[data.name].positive if not args else not any(map(graph.is_fixed, factors)):
+            return False
+    return True
+
+
 def basis_states(declared: Declarations, integrands: Sequence[int], *, stable: bool) -> set[int]:
     """The state leaves on which some expectation can depend."""
     if not integrands:

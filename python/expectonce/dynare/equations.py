@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+from lark import Token
 
 from ..model import access, functions
 from ..model.expression import Expression, apply
 from ..model.graph import Graph, Leaf
-from .expressions import Reader, Unknown
-from .numbers import Numbers
-from .outline import options_of, text_of
+from .expressions import Reader, Unsupported
+from .matlab.values import Unknown
+from .numbers import required
+from .outline import DISCOUNT, RAMSEY, Outline, tags_of, text_of
 from .parsing import Syntax, parse
 from .statements import Statement
 
@@ -45,11 +49,16 @@ class Equation(NamedTuple):
     def nodes(self) -> list[int]:
         return [node for node in self[2:] if isinstance(node, int)]
 
+    def with_nodes(self, nodes: list[int]) -> Equation:
+        slacks = iter(nodes[2:])
+        lower, upper = (None if old is None else next(slacks) for old in (self.lower, self.upper))
+        return self._replace(left=nodes[0], right=nodes[1], lower=lower, upper=upper)
+
 
 class _ModelReader(Reader):
     def __init__(self, block: ModelBlock, statement: Statement) -> None:
         super().__init__(block.graph, statement)
-        self.block, self.outline = block, block.numbers.outline
+        self.block, self.outline = block, block.outline
 
     def knows(self, name: str) -> bool:
         return name in self.outline.symbols or name in self.block.locals
@@ -57,7 +66,7 @@ class _ModelReader(Reader):
     def read(self, tree: Syntax) -> Expression:
         try:
             return super().read(tree)
-        except Unknown as reason:
+        except Unsupported as reason:
             raise self.statement.place.error(
                 f"{reason}. Write the equation with Dynare's own functions."
             ) from None
@@ -69,14 +78,14 @@ class _ModelReader(Reader):
         name, symbol = str(token), self.outline.symbols.get(token)
         if name in self.block.locals:
             return self.shifted(self.block.locals[name], lead)
-        if symbol is None or symbol.kind == "model_local_variable":
+        if symbol is None or symbol.kind in ("model_local_variable", "removed"):
             raise self._undeclared(token)
         if symbol.kind == "parameters":
             return self._parameter(token)
         lead -= name in self.outline.predetermined
         factors = {key: tree for key, tree in symbol.options.items() if tree}
         if symbol.kind.endswith("trend_var"):
-            # A trend is one today; its other dates follow from its growth.
+            # A trend's other dates follow from today's, and from its growth.
             in_logs = symbol.kind == "log_trend_var"
             dates = [
                 access.node(_DatedReader(self.block, symbol.statement, date).read(growth))
@@ -86,7 +95,10 @@ class _ModelReader(Reader):
             total = Expression(
                 self.graph, self.graph.total(dates, "add" if in_logs else "multiply")
             )
-            return total if lead >= 0 else -total if in_logs else 1 / total
+            today = Expression(self.graph, self.block.trend(name))
+            if in_logs:
+                return today + total if lead >= 0 else today - total
+            return today * total if lead >= 0 else today / total
         value = Expression(self.graph, placeholder(self.graph, name, lead))
         for key in factors:
             deflator = _DatedReader(self.block, symbol.statement, lead).read(factors[key])
@@ -94,16 +106,17 @@ class _ModelReader(Reader):
         return value
 
     def _parameter(self, token: Any) -> Expression:
-        numbers = self.block.numbers
-        if token in numbers.values:
-            return numbers.require(f'parameter "{token}"', numbers.values[token])
-        script = self.outline.path.with_name(f"{self.outline.path.stem}_steadystate.m")
-        where = f" It may be set in {script.name}, which is not run." if script.is_file() else ""
-        raise self.error(
-            token,
-            f'parameter "{token}" is not set before the model is solved.{where} Assign it in the '
-            "file, or pass it in parameters= (--set on the command line).",
-        )
+        value = self.block.parameters[token]
+        if isinstance(value, Expression):
+            return value
+        if isinstance(value, Unknown) and not value.place:
+            raise self.error(
+                token,
+                f'parameter "{token}" is not set before the model is solved. Assign it in the '
+                "file, or pass it in parameters= (--set on the command line).",
+            )
+        place = self.statement.place_of(token.start_pos)
+        return self.constant(required(f'parameter "{token}"', value, place))
 
     def _undeclared(self, token: Any) -> Exception:
         close = difflib.get_close_matches(token, [*self.outline.symbols, *self.block.locals], 1)
@@ -118,6 +131,12 @@ class _ModelReader(Reader):
             return result
         if token.lower() == "diff" and len(arguments) == 1:
             return (value := self(arguments[0])) - self.shifted(value, -1)
+        if token.lower() == "adl" and len(arguments) == 2:
+            value, total = self(arguments[0]), self.constant(0)
+            for name in text_of(arguments[1]).split():
+                weight = self._parameter(Token.new_borrow_pos("NAME", name, token))
+                total = total + weight * self.shifted(value, -int(name.rpartition("_")[2]))
+            return total
         if len(arguments) == 1 and not list(arguments[0].find_data("name")):
             raise self._undeclared(token)
         return super().special(token, arguments)
@@ -151,9 +170,21 @@ class _DatedReader(_ModelReader):
 
 
 class ModelBlock:
-    def __init__(self, numbers: Numbers) -> None:
-        self.numbers, self.graph = numbers, access.declarations(numbers.model).graph
-        outline = numbers.outline
+    """With ``is_static``, the equations tagged so take the place of those tagged dynamic."""
+
+    def __init__(
+        self,
+        outline: Outline,
+        graph: Graph,
+        parameters: Mapping[str, Expression | float | Unknown],
+        *,
+        is_static: bool,
+    ) -> None:
+        self.outline, self.graph, self.parameters = outline, graph, parameters
+        trends = outline.names("trend_var", "log_trend_var")
+        self.trends = {
+            name: outline.symbols[name].kind != "trend_var" for name in trends
+        }  # in logs?
         self.variables = outline.names("var")
         self.locals: dict[str, Expression] = {}
         self.forecasts: dict[int, str] = {}
@@ -172,8 +203,8 @@ class ModelBlock:
                     )
                 self.locals[name] = reader.read(tree.children[1])
                 continue
-            tags = options_of([part for part in tree.children if part.data == "tags"])
-            if "static" in tags:
+            tags = tags_of(tree)
+            if ("dynamic" if is_static else "static") in tags:
                 continue
             count += 1
             equation = self._equation(
@@ -185,6 +216,45 @@ class ModelBlock:
                 self.equations.append(equation)
         self._read_switches()
         self.equations += [self._switched(versions) for versions in regimes.values()]
+        self.with_trends = self.equations
+        self.equations = [e.with_nodes(self._detrended(e.nodes)) for e in self.equations]
+
+    def trend(self, name: str) -> int:
+        return placeholder(self.graph, name, 0)
+
+    def _detrended(self, nodes: list[int]) -> list[int]:
+        """With each declared trend at one today, or at zero in logarithms."""
+        if not self.trends:
+            return nodes
+        graph = self.graph
+        own = [(i, name) for i, name, _ in placeholders(graph, nodes) if name in self.trends]
+        return graph.substitute(nodes, {i: graph.constant(not self.trends[n]) for i, n in own})
+
+    def planner(self) -> tuple[int, int, dict[str, list[int | None]]]:
+        """Its objective and discount factor, and each bounded variable's two slacks."""
+        command = self.outline.commands(*RAMSEY)[0]
+        if "planner_objective" not in self.outline.blocks:
+            raise command.place.error(f"{command.kind} has no planner_objective. Add one.")
+        line = self.outline.blocks["planner_objective"][-1].part(len("planner_objective"))
+        objective = access.node(_ModelReader(self, line).read(line.parse("expression")))
+        discount = _ModelReader(self, command).name(Token("NAME", DISCOUNT, 0), 0)
+        bounds: dict[str, list[int | None]] = {}
+        for line in self.outline.lines("ramsey_constraints"):
+            pairs = _comparisons(_ModelReader(self, line), line.parse("expression"))
+            for small, large in pairs or [(discount, discount)]:
+                is_upper = self.graph.is_fixed(access.node(large))
+                own, bound = map(access.node, (small, large) if is_upper else (large, small))
+                op, _, leaf = self.graph.nodes[own]
+                if (
+                    op != "control"
+                    or leaf.name not in self.variables
+                    or not self.graph.is_fixed(bound)
+                ):
+                    raise line.place.error(
+                        "a constraint must bound a variable by a constant, as in i > 0."
+                    )
+                bounds.setdefault(leaf.name, [None, None])[is_upper] = access.node(large - small)
+        return self._detrended([objective])[0], access.node(discount), bounds
 
     def _equation(
         self, reader: _ModelReader, tree: Syntax, tags: dict[str, Any], name: str
@@ -219,7 +289,7 @@ class ModelBlock:
         """
         slacks: dict[str, dict[str, Expression]] = {}
         current: dict[str, Expression] = {}
-        for line in self.numbers.outline.lines("occbin_constraints"):
+        for line in self.outline.lines("occbin_constraints"):
             word = re.match(r"\w*", line.text)
             assert word
             rest, key = line.part(word.end()), word[0].lower()
@@ -236,7 +306,10 @@ class ModelBlock:
                 )
         for name, own in slacks.items():
             if "bind" in own:
-                self.switches[name] = apply("less", own["bind"], own.get("relax", -own["bind"]))
+                switch = apply("less", own["bind"], own.get("relax", -own["bind"]))
+                self.switches[name] = Expression(
+                    self.graph, self._detrended([access.node(switch)])[0]
+                )
 
     def _switched(self, versions: list[tuple[dict[str, Any], Equation]]) -> Equation:
         sides: tuple[list[int], list[int]] = ([], [])

@@ -18,7 +18,7 @@ from .statements import Statement
 MOST_LEAD = 200
 
 
-class Unknown(Exception):
+class Unsupported(Exception):
     """An expression needs something that only MATLAB would know; the argument says what."""
 
 
@@ -75,7 +75,7 @@ class Reader:
 
     def special(self, token: Any, arguments: list[Syntax]) -> Expression:
         """A call of something that is neither a name nor a mathematical function."""
-        raise Unknown(f'it calls "{token}", which is not one of Dynare\'s own functions')
+        raise Unsupported(f'it calls "{token}", which is not one of Dynare\'s own functions')
 
     def expectation(self, lead: int, argument: Syntax) -> Expression:
         raise self.statement.place.error("EXPECTATION belongs in the model block. Move it there.")
@@ -116,7 +116,7 @@ class Reader:
                 return self.expectation(self.lead(parts[0]), parts[1])
             case "call":
                 return self._call(parts[0], parts[1:])
-        raise Unknown(f"it holds the text {parts[0]:.30}")
+        raise Unsupported(f"it holds the text {parts[0]:.30}")
 
     def _signed(self, parts: list[Any]) -> Expression:
         return -self(parts[-1]) if parts[:-1].count("-") % 2 else self(parts[-1])

@@ -133,30 +133,3 @@ def find_laws(graph: Graph, equations: list[Equation], shocks: Container[str]) -
         candidates = [
             pair for pair in candidates if not any(pair[0] is each for each in open_ended)
         ]
-
-
-def means(graph: Graph, laws: dict[str, Law], shock_means: dict[str, int]) -> dict[str, int]:
-    """Each law's fixed point, by elimination on the graph so that it follows the parameters."""
-    rows: dict[str, Linear] = {}
-    for name, law in laws.items():
-        rows[name] = {}
-        for atom, coefficient in law.terms.items():
-            part: Linear = {None: graph.one}
-            if atom:
-                part = (
-                    {Atom(atom.name, 0, False): graph.one}
-                    if atom.name in laws
-                    else {None: shock_means[atom.name]}
-                )
-            rows[name] = _combined(graph, rows[name], part, coefficient)
-    for name in laws:
-        own = Atom(name, 0, False)
-        gain = graph.apply(
-            "divide", graph.one, graph.apply("subtract", graph.one, rows[name].pop(own, graph.zero))
-        )
-        rows[name] = _combined(graph, {}, rows[name], gain)
-        for other, row in rows.items():
-            if own in row:
-                weight = row.pop(own)
-                rows[other] = _combined(graph, row, rows[name], weight)
-    return {name: row.get(None, graph.zero) for name, row in rows.items()}

@@ -86,6 +86,7 @@ class Evaluator:
 
     def __init__(self) -> None:
         self.steps = 0
+        self.mixed_comparisons = 0  # such as true == 1, which is false
 
     def spend(self, steps: float = 1) -> None:
         self.steps += int(min(steps, 2 * MOST_STEPS))
@@ -182,6 +183,9 @@ class Evaluator:
         return value
 
     def _binary(self, sign: str, a: Any, b: Any) -> Any:
+        if sign in ("==", "!=") and {type(a), type(b)} == {bool, float}:
+            self.mixed_comparisons += a == b
+            return sign == "!="
         if not isinstance(a, list) or sign in ("==", "!="):
             if sign in "|&" or (
                 sign in "*+" and isinstance(a, float | bool) != isinstance(b, float | bool)
@@ -205,7 +209,7 @@ class Evaluator:
             return self._weigh([x + y for x, y in itertools.product(*rows)])
         if sign == "|":
             return a + [x for x in b if x not in a]
-        return [x for x in a if (x in b) == (sign == "&")]
+        return [x for x in b if x in a] if sign == "&" else [x for x in a if x not in b]
 
     def _unary(self, sign: str, value: Any) -> Any:
         if sign in ("array", "tuple"):

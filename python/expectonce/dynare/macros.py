@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError
+from .._errors import ModelError, warn
 from .macro_values import Evaluator, Function, MacroError, Scope, show, truth
 from .parsing import Syntax, parse
-from .source import MOST_BYTES, MOST_NESTING, Line, Place, read_lines
+from .source import MOST_BYTES, MOST_NESTING, DynareWarning, Line, Place, read_lines
 
 _DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)(.*)", re.DOTALL)
 _SUBSTITUTION = re.compile(r'@\{((?:"[^"]*"|[^"}])*)(\}?)')
+_FIRST_LINE = re.compile(r"\s*//\s*--\+\s*options:(.*?)\+--")
 _OPENERS = {"if": "endif", "ifdef": "endif", "ifndef": "endif", "for": "endfor"}
 _MOST_INCLUDES = 2000
 
@@ -34,11 +35,22 @@ class _Item:
     otherwise: _Item | None = None
 
 
+class _Flag(float):
+    """Python's True or False. It equals both the macro language's true and its 1."""
+
+
 def expand(path: Path, defines: Mapping[str, Any]) -> list[Line]:
     """The file's lines after all macros. ``defines`` win over the file's own @#define."""
     expander = _Expander(path)
     if not isinstance(defines, Mapping):
         raise ModelError(f'defines is {defines!r:.60}; give a dict such as {{"countries": 3}}.')
+    first = _FIRST_LINE.match(read_lines(path)[0].text)
+    for option in re.findall(r'(?:"[^"]*"|[^\s,])+', first[1]) if first else ():
+        name, equals, text = option[2:].partition("=")
+        if option.startswith("-D"):
+            expander.scope[name] = expander.outside_value(name, text if equals else "1")
+        elif option.startswith("-I"):
+            expander.folders.append(path.parent / option[2:].strip('"'))
     expander.scope |= {name: expander.outside_value(name, value) for name, value in defines.items()}
     expander.fixed = set(defines)
     expander.include(path)
@@ -91,6 +103,7 @@ class _Expander:
         self.lines: list[Line] = []
         self.active: list[Path] = []
         self.size = self.includes = 0
+        self._has_warned = False
         self._files: dict[Path, list[_Item]] = {}
         self._trees: dict[tuple[str, str], Syntax] = {}
 
@@ -110,12 +123,19 @@ class _Expander:
             raise ModelError(
                 f'defines["{name}"] is {value!r:.40}; give a number, text or a list of them.'
             )
-        return value if isinstance(value, bool) else float(value)
+        return _Flag(value) if isinstance(value, bool) else float(value)
 
     @contextlib.contextmanager
     def _at(self, place: Place) -> Iterator[None]:
         try:
             yield
+            if self.evaluate.mixed_comparisons and not self._has_warned:
+                self._has_warned = True
+                warn(
+                    f"{place}: a macro compares true or false with a number. As in Dynare, they "
+                    "are never equal. Define the variable as 1 or 0, or test it with no ==.",
+                    DynareWarning,
+                )
         except ModelError:
             raise
         except MacroError as error:

@@ -2,43 +2,29 @@
 
 from __future__ import annotations
 
+import bisect
+import itertools
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._errors import ModelError
+from .matlab import statements as matlab
 from .parsing import Syntax
 from .source import Line, Place
-from .statements import DECLARATIONS, Source, Statement
+from .statements import DECLARATIONS, Source, Statement, fields
 
 MOST_SYMBOLS = 10_000
-_OPTIMAL_POLICY = ("ramsey_model", "ramsey_policy", "discretionary_policy")
-_UNSUPPORTED = ("model_replace", "model_remove", "var_remove", "change_type")
-_COMPUTING = (
-    "estimation",
-    "simul",
-    "perfect_foresight_solver",
-    "occbin_solver",
-    "extended_path",
-    "method_of_moments",
-    "osr",
-)
-_SETS_PARAMETERS = (
-    "estimation",
-    "method_of_moments",
-    "osr",
-    "load_params_and_steady_state",
-    "homotopy_setup",
-)
-_MAY_SET = re.compile(
-    r"\bset_param_value\b|\bM_\s*(\.\s*(params|Sigma_e)\b[^=;]*)?=(?!=)|\bM_\b[^=\]]*\]\s*=(?!=)"
-    r"|(?:^|;)\s*(load|eval|evalin|assignin|run)\b"
-)
-_HARMLESS = frozenset(
-    "end else tic toc clc figure clear clearvars close hold grid drawnow try catch otherwise "
-    "skipline pause format beep warning collect_latex_files return break continue".split()
-)
+DISCOUNT = "optimal_policy_discount_factor"
+RAMSEY = ("ramsey_model", "ramsey_policy")
+# These hold wherever they stand in the file.
+_TIMELESS = ("steady_state_model", "occbin_constraints", "ramsey_constraints", "planner_objective")
+_TYPES = {"e": "var", "x": "varexo", "p": "parameters"}
+_IN_PASSING = re.compile(r"""'[^']*'|"[^"]*"|\b([A-Za-z_]\w*)\s*\|\s*([exp])\b""")
+_DISTRIBUTED_LAG = re.compile(r"'(\w+)'\s*(?:,\s*([0-9]{1,3}|\[[0-9\s,:]*\])\s*)?\)")
 
 
 class Symbol(NamedTuple):
@@ -48,24 +34,16 @@ class Symbol(NamedTuple):
     statement: Statement
 
 
-class Step(NamedTuple):
-    """A statement that runs before the model is solved; under a MATLAB `if` or loop, perhaps."""
-
-    statement: Statement
-    conditional: bool
-
-
 @dataclass
 class Outline:
     path: Path
     symbols: dict[str, Symbol] = field(default_factory=dict)
     long_names: dict[str, str] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
-    # Blocks that hold wherever they stand in the file.
     blocks: dict[str, list[Statement]] = field(default_factory=dict)
-    steps: list[Step] = field(default_factory=list)
-    skipped: list[Statement] = field(default_factory=list)
-    risky: list[Statement] = field(default_factory=list)
+    # All else, in order: MATLAB's statements and, as its foreign ones, Dynare's.
+    steps: list[matlab.Statement] = field(default_factory=list)
+    program: list[matlab.Statement] = field(default_factory=list)  # the same, in their blocks
 
     def names(self, *kinds: str) -> list[str]:
         return [name for name, symbol in self.symbols.items() if symbol.kind in kinds]
@@ -73,15 +51,31 @@ class Outline:
     def lines(self, block: str) -> list[Statement]:
         return [line for each in self.blocks.get(block, []) for line in each.body]
 
+    def commands(self, *kinds: str) -> list[Statement]:
+        own = (step.value for step in self.steps if step.kind == "foreign")
+        return [statement for statement in own if statement.kind in kinds]
+
     @property
     def model_place(self) -> Place:
         return self.blocks["model"][0].place
+
+    @cached_property
+    def has_static_equations(self) -> bool:
+        return any("static" in tags_of(line.parse("model_line")) for line in self.lines("model"))
+
+    @property
+    def shocks_place(self) -> Place:
+        return next((each.place for each in self.commands("shocks", "sigma_e")), self.model_place)
 
 
 def options_of(trees: list[Any]) -> dict[str, Any]:
     """The options or tags in these trees by name; None where one has no value."""
     found = [option.children for tree in trees for option in tree.children]
     return {str(name).lower(): value[0] if value else None for name, *value in found}
+
+
+def tags_of(line: Syntax) -> dict[str, Any]:
+    return options_of([part for part in line.children if getattr(part, "data", "") == "tags"])
 
 
 def text_of(tree: Syntax | None) -> str:
@@ -91,77 +85,75 @@ def text_of(tree: Syntax | None) -> str:
 
 def outline(path: Path, lines: list[Line]) -> Outline:
     result, statements = Outline(path), []
-    parameters: set[str] = set()
-    for statement in Source(lines).statements(parameters) if lines else ():
+
+    def is_parameter(name: str) -> bool:
+        return name in result.symbols and result.symbols[name].kind == "parameters"
+
+    for statement in Source(lines).statements(is_parameter) if lines else ():
         if statement.kind in DECLARATIONS:
-            parameters.update(_declare(result, statement))
-        elif statement.kind in ("model", "steady_state_model", "occbin_constraints"):
+            _declare(result, statement)
+        elif statement.kind in ("model_remove", "model_replace", "model"):
+            _edit_equations(result, statement)
+        elif statement.kind in ("change_type", "var_remove"):
+            _edit_symbols(result, statement)
+        elif statement.kind in _TIMELESS:
             result.blocks.setdefault(statement.kind, []).append(statement)
-        elif statement.kind in _OPTIMAL_POLICY:
+        elif statement.kind == "discretionary_policy":
             raise statement.place.error(
-                f"{statement.kind} asks for optimal (Ramsey or discretionary) policy, which is not "
+                "discretionary_policy asks for optimal policy without commitment, which is not "
                 "supported. Write the policy maker's first-order conditions, or a policy rule, "
                 "into the model block."
             )
-        elif statement.kind in _UNSUPPORTED:
-            raise statement.place.error(
-                f"{statement.kind} is not supported. Make the change in the declarations and the "
-                "model block."
-            )
         else:
             statements.append(statement)
+            if statement.kind in RAMSEY:
+                _add_symbol(result, DISCOUNT, Symbol("parameters", statement.place, {}, statement))
     if not result.lines("model"):
         raise ModelError(
             f'{path}, line 1: the file has no equations. Put them between "model;" and "end;".'
         )
-
-    kinds = [statement.kind for statement in statements]
-    stops = [i for i, kind in enumerate(kinds) if kind == "stoch_simul"]
-    stops = stops or [i for i, kind in enumerate(kinds) if kind in _COMPUTING] or [len(kinds)]
-    depth = 0
-    for statement in statements[: stops[0]]:
-        if statement.kind in ("assignment", "initval", "shocks"):
-            result.steps.append(Step(statement, depth > 0))
-        elif statement.kind in _SETS_PARAMETERS:
-            result.skipped.append(statement)
-            result.risky.append(statement)
-        elif statement.kind == "matlab":
-            for piece in _pieces(statement):
-                word = re.match(r"\w*", piece.text)
-                assert word
-                result.steps.append(Step(piece, depth > 0))
-                depth += word[0] in ("if", "for", "parfor", "while", "switch", "try")
-                depth -= depth > 0 and bool(re.fullmatch("end(if|for|while|switch)?", word[0]))
-    result.skipped += [
-        statement for statement in statements[stops[0] :] if statement.kind == "matlab"
-    ]
+    result.steps = list(_steps(statements))
+    result.program = matlab.nest(result.steps)
     return result
 
 
-def may_change_parameters(statement: Statement) -> bool:
-    """Whether skipped MATLAB writes to the model, or runs a script that might."""
-    script = re.fullmatch(r"([A-Za-z]\w*)\s*(\(\s*\))?\s*", statement.text)
-    return bool(_MAY_SET.search(statement.text) or (script and script[1] not in _HARMLESS))
+def _steps(statements: list[Statement]) -> Iterator[matlab.Statement]:
+    for is_matlab, group in itertools.groupby(statements, lambda each: each.kind == "matlab"):
+        if is_matlab:
+            yield from _as_matlab(list(group))
+        else:
+            yield from (matlab.Statement("foreign", each.place, each.text, each) for each in group)
 
 
-def _pieces(line: Statement) -> list[Statement]:
-    """A MATLAB line's statements, which semicolons and commas outside brackets divide."""
-    cuts, depth = [-1], 0
-    for match in re.finditer(r"""(?<![\w)\]}.'])'(?:[^']|'')*'|"[^"]*"|[][(){};,]""", line.text):
-        depth += (match[0] in "([{") - (match[0] in ")]}")
-        if depth <= 0 and match[0] in ";,":
-            cuts.append(match.start())
-    pieces = [line.part(start + 1, end) for start, end in zip(cuts, [*cuts[1:], None], strict=True)]
-    return [p.part(len(p.text) - len(p.text.lstrip())) for p in pieces if p.text.strip()]
+def _as_matlab(lines: list[Statement]) -> Iterator[matlab.Statement]:
+    starts = [0, *itertools.accumulate(len(line.text) + 1 for line in lines[:-1])]
+
+    def place_of(position: int) -> Place:
+        line = bisect.bisect_right(starts, position) - 1
+        return lines[line].place_of(position - starts[line])
+
+    return matlab.split("\n".join(line.text for line in lines), place_of)
 
 
-def _declare(result: Outline, statement: Statement) -> list[str]:
-    """Returns the parameters that the statement declares."""
+def _add_symbol(result: Outline, name: str, symbol: Symbol) -> None:
+    earlier = result.symbols.get(name)
+    if earlier and earlier.kind != symbol.kind:
+        raise symbol.place.error(
+            f'"{name}" is already declared with {earlier.kind} ({earlier.place}). Rename one.'
+        )
+    if len(result.symbols) >= MOST_SYMBOLS:
+        raise symbol.place.error(
+            f"the file passes the limit of {MOST_SYMBOLS:,} declared names. Use fewer."
+        )
+    if symbol.options or not earlier:
+        result.symbols[name] = symbol
+
+
+def _declare(result: Outline, statement: Statement) -> None:
     _, *parts = statement.parse("declaration").children
     shared = options_of([part for part in parts if part.data == "options"])
     if "log" in shared:
         del shared["log"]  # It only asks Dynare to approximate in logs.
-    names = []
     symbols: list[list[Any]] = [part.children for part in parts if part.data == "symbol"]
     for name, *extras in symbols:
         place, earlier = statement.place_of(name.start_pos), result.symbols.get(name)
@@ -172,17 +164,101 @@ def _declare(result: Outline, statement: Statement) -> list[str]:
                 raise place.error(f'"{name}" is not declared. Declare it with var first.')
             result.predetermined.add(str(name))
             continue
-        if earlier and earlier.kind != statement.kind:
-            raise place.error(
-                f'"{name}" is already declared with {earlier.kind} ({earlier.place}). Rename one.'
-            )
-        if len(result.symbols) >= MOST_SYMBOLS:
-            raise place.error(
-                f"the file passes the limit of {MOST_SYMBOLS:,} declared names. Use fewer."
-            )
-        result.symbols[str(name)] = Symbol(statement.kind, place, shared, statement)
+        _add_symbol(result, str(name), Symbol(statement.kind, place, shared, statement))
         own = options_of([extra for extra in extras if not isinstance(extra, str)])
         if "long_name" in own:
             result.long_names[str(name)] = text_of(own["long_name"])
-        names.append(str(name))
-    return names if statement.kind == "parameters" else []
+
+
+def _edit_symbols(result: Outline, statement: Statement) -> None:
+    options, names = statement.arguments()
+    kinds = [kind for kind in options if kind in ("var", "varexo", "varexo_det", "parameters")]
+    if statement.kind == "change_type" and not kinds:
+        raise statement.place.error("change_type names no type. Write change_type(var) x;.")
+    for name in names:
+        if name not in result.symbols:
+            raise statement.place.error(f'"{name}" is not declared. Declare it first.')
+        if kinds:
+            result.symbols[name] = result.symbols[name]._replace(kind=kinds[0])
+        else:
+            del result.symbols[name]
+
+
+def _edit_equations(result: Outline, statement: Statement) -> None:
+    blocks = result.blocks.setdefault("model", [])
+    removed = [] if statement.kind == "model" else _tagged(result, statement)
+    for block in blocks:
+        block.body = [line for line in block.body if line not in removed]
+    blocks.append(replace(statement, body=[_declaring(result, line) for line in statement.body]))
+    if statement.kind != "model_remove":
+        return
+    # The variable of a removed equation is exogenous from now on, if the others still use it.
+    names = [_variable_of(result, line) for line in removed]
+    used = {word for line in result.lines("model") for word in _words(line.parse("model_line"))}
+    for name in dict.fromkeys(names):
+        kind = "varexo" if name in used else "removed"
+        result.symbols[name] = result.symbols[name]._replace(kind=kind)
+
+
+def _words(tree: Any) -> list[str]:
+    parts = [part for part in tree.children if getattr(part, "data", "") != "tags"]
+    trees = (each for part in parts if not isinstance(part, str) for each in part.iter_subtrees())
+    return [str(each.children[0]) for each in trees if each.data in ("name", "call")]
+
+
+def _tagged(result: Outline, statement: Statement) -> list[Statement]:
+    """The equations that ``('name', key='value', [key='value', ...])`` stands for."""
+    lines, found = [(line, tags_of(line.parse("model_line"))) for line in result.lines("model")], []
+    for part in fields(statement.between_brackets()):
+        pairs = re.findall(r"""(?:(\w+)\s*=\s*)?['"]([^'"]*)['"]""", part.text)
+        own = [
+            line
+            for line, tags in lines
+            if all(text_of(tags.get(key.lower() or "name")) == value for key, value in pairs)
+        ]
+        if not (pairs and own):
+            raise statement.place.error(
+                f"no equation before {statement.kind} has the tag {part.text.strip():.60}. Give it "
+                "one, such as [name='rule']."
+            )
+        found += own
+    return found
+
+
+def _variable_of(result: Outline, line: Statement) -> str:
+    tree, variables = line.parse("model_line"), result.names("var")
+    left = next(part for part in tree.children if part.data != "tags")
+    tagged = text_of(tags_of(tree).get("endogenous"))
+    names = {tagged} if tagged else set(_words(Syntax("left", [left])))
+    if len(own := names.intersection(variables)) != 1:
+        raise line.place.error(
+            "model_remove cannot tell which variable goes with this equation. Leave that one alone "
+            "on the left, or name it in a tag: [endogenous='x']."
+        )
+    return own.pop()
+
+
+def _declaring(result: Outline, line: Statement) -> Statement:
+    """The line without its `x|e`, and with each lag of `adl` named; all those are declared."""
+
+    def declare(name: str, kind: str) -> str:
+        _add_symbol(result, name, Symbol(kind, line.place, {}, line))
+        return name
+
+    def in_passing(match: re.Match[str]) -> str:
+        return declare(match[1], _TYPES[match[2]]).ljust(len(match[0])) if match[1] else match[0]
+
+    def lags(match: re.Match[str]) -> str:
+        given = match[2] or "1"
+        spans = re.findall(
+            r"(\d{1,3})(?:\s*:\s*(\d{1,3}))?", given if "[" in given else f"1:{given}"
+        )
+        own = (lag for first, last in spans for lag in range(int(first), int(last or first) + 1))
+        return f"'{' '.join(declare(f'{match[1]}_lag_{lag}', 'parameters') for lag in own)}')"
+
+    text = _IN_PASSING.sub(in_passing, line.text) if "|" in line.text else line.text
+    if re.search(r"\badl\s*\(", text, re.IGNORECASE):
+        text = _DISTRIBUTED_LAG.sub(lags, text)
+    if tagged := re.search(r"""\bendogenous\s*=\s*['"](\w+)['"]""", text):
+        declare(tagged[1], "var")
+    return line if text == line.text else Statement(line.kind, text, line.offset, line.source)

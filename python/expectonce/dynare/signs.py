@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 from ..model import access
 from .equations import placeholders
 from .translation import Translation
 
 
+@lru_cache(maxsize=8)
 def sign_definite(translation: Translation) -> set[str]:
     """The variables that are a factor of a logarithm's argument, a divisor, or a power's base.
 
@@ -20,17 +23,22 @@ def sign_definite(translation: Translation) -> set[str]:
     values = graph.evaluate(exponents, access.lookup(translation.model))
 
     nonzero: set[int] = set()
+    rooted: set[int] = set()  # These may touch zero, so a square among them says nothing of a sign.
     for i in reversed(nodes):
         op, args, _ = graph.nodes[i]
         if op == "divide":
             nonzero.add(args[1])
         if op == "power" and args[1] in values:
             exponent = float(values[args[1]])
-            if i in nonzero or exponent < 0 or not exponent.is_integer():
+            if i in nonzero or exponent < 0:
                 nonzero.add(args[0])
-        if op in ("log", "sqrt") or (i in nonzero and op in ("multiply", "divide")):
+            elif not exponent.is_integer() or (i in rooted and exponent % 2):
+                rooted.add(args[0])
+        if op == "log" or (i in nonzero and op in ("multiply", "divide", "sqrt")):
             nonzero.update(args)
-    names = {graph.nodes[i].data.name for i in nonzero if graph.nodes[i].op == "control"}
+        if op == "sqrt" or (i in rooted and op in ("multiply", "divide") and args[0] != args[1]):
+            rooted.update(args)
+    names = {graph.nodes[i].data.name for i in nonzero | rooted if graph.nodes[i].op == "control"}
 
     for equation in equations:
         kinked = any(

@@ -5,9 +5,11 @@ from __future__ import annotations
 import bisect
 import itertools
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from .matlab import statements as matlab
 from .parsing import Syntax, parse
 from .source import Line, Place
 
@@ -54,10 +56,15 @@ _IN_MATLAB = re.compile(
     rf"""(?P<comment>{_COMMENT}|\.\.\.[^\n]*\n)|(?<![\w)\]}}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|(?P<end>\n|\Z)""",
     re.DOTALL,
 )
+_IN_A_TRIANGLE = re.compile(rf"(?P<comment>{_COMMENT})|(?P<end>(?<=\]))", re.DOTALL)
+_TRIANGLE = re.compile(r"sigma_e\s*=\s*\[", re.IGNORECASE)
+_EQUALS = re.compile(r"[ \t]*=")
+_EQUALS_LATER = re.compile(r"(?:\s|(?://|%)[^\n]*\n)*=(?!=)")
+_BLOCK_COMMENT = re.compile(r"\s*%\{[ \t]*\n.*?^[ \t]*%\}", re.MULTILINE | re.DOTALL)
 _END_OF_VERBATIM = re.compile(r"^[ \t]*end\s*;", re.MULTILINE | re.IGNORECASE)
 
 
-@dataclass
+@dataclass(eq=False)
 class Statement:
     """``kind`` is a Dynare keyword, "assignment" (to a parameter), "line" (of a block) or "matlab".
 
@@ -69,6 +76,7 @@ class Statement:
     offset: int
     source: Source
     body: list[Statement] = field(default_factory=list)
+    _trees: dict[str, Syntax] = field(default_factory=dict)
 
     def place_of(self, position: int) -> Place:
         return self.source.place(self.offset + position)
@@ -77,14 +85,52 @@ class Statement:
     def place(self) -> Place:
         return self.place_of(0)
 
+    @cached_property
+    def as_step(self) -> matlab.Statement:
+        return matlab.Statement("foreign", self.place, self.text, self)
+
     def parse(self, start: str) -> Syntax:
-        return parse("model", start, self.text, self.place_of)
+        if start not in self._trees:
+            self._trees[start] = parse("model", start, self.text, self.place_of)
+        return self._trees[start]
+
+    def between_brackets(self) -> Statement:
+        """What a command has in brackets after its name."""
+        opened = re.match(r"\w+\s*\(", self.text)
+        if not opened:
+            return self.part(len(self.text))
+        rest = self.part(opened.end())
+        return rest.part(0, next(_outermost(rest.text, ")"), None))
+
+    def arguments(self) -> tuple[dict[str, Statement], list[str]]:
+        """A command's options by name, and the names that follow them."""
+        inside, options = self.between_brackets(), {}
+        for part in fields(inside):
+            if named := re.match(r"\s*(\w+)\s*=?", part.text):
+                options[named[1].lower()] = part.part(named.end())
+        names = re.findall(r"\w+", self.text[inside.offset - self.offset + len(inside.text) :])
+        return options, names if "(" in self.text else re.findall(r"\w+", self.text)[1:]
 
     def part(self, start: int, end: int | None = None) -> Statement:
         return Statement(self.kind, self.text[start:end], self.offset + start, self.source)
 
     def __str__(self) -> str:
         return f"{self.place}: {' '.join(self.text.split()):.100}"
+
+
+def _outermost(text: str, sign: str) -> Iterator[int]:
+    """The positions of this sign outside brackets and quotes."""
+    depth = 0
+    for match in re.finditer(r"""'[^']*'|"[^"]*"|\$[^$]*\$|[][(),]""", text):
+        if match[0] == sign and depth == 0:
+            yield match.start()
+        depth += (match[0] in "([") - (match[0] in ")]")
+
+
+def fields(line: Statement) -> list[Statement]:
+    """The parts between its commas."""
+    cuts = [-1, *_outermost(line.text, ","), len(line.text)]
+    return [line.part(start + 1, end) for start, end in itertools.pairwise(cuts)]
 
 
 class Source:
@@ -96,34 +142,32 @@ class Source:
     def place(self, position: int) -> Place:
         return self._places[min(bisect.bisect_right(self._starts, position), len(self._places)) - 1]
 
-    def statements(self, parameters: Container[str]) -> Iterator[Statement]:
+    def statements(self, is_parameter: Callable[[str], bool]) -> Iterator[Statement]:
         """As in Dynare, a line that begins with no keyword and no parameter is MATLAB.
 
-        ``parameters`` may grow between one statement and the next.
+        A name may become a parameter between one statement and the next.
         """
         position = 0
         while (position := self._skip(position)) < len(self.text):
             match = _WORD.match(self.text, position)
             word = match[0] if match else ""
-            following = self._skip_blank(position + len(word))
-            assigned = self.text[following : following + 1] == "="
+            assigned = bool(
+                (_EQUALS_LATER if is_parameter(word) else _EQUALS).match(
+                    self.text, position + len(word)
+                )
+            )
             keyword = "" if assigned else word.lower()
             if keyword == "verbatim":
-                end = _END_OF_VERBATIM.search(self.text, position)
-                position = self._scan("verbatim", position, _IN_DYNARE)[1]
-                while (position := self._skip(position)) < (end.start() if end else len(self.text)):
-                    if end and position >= end.end() - len(end[0].lstrip()):
-                        break
-                    statement, position = self._scan("matlab", position, _IN_MATLAB)
-                    yield statement
-                position = max(position, end.end()) if end else position
+                position = yield from self._verbatim(position)
                 continue
             if keyword in _BLOCKS:
                 statement, position = self._block(keyword, position)
             elif keyword in DECLARATIONS or keyword in _COMMANDS:
                 statement, position = self._scan(keyword, position, _IN_DYNARE)
-            elif assigned and word in parameters:
+            elif assigned and is_parameter(word):
                 statement, position = self._scan("assignment", position, _IN_DYNARE)
+            elif _TRIANGLE.match(self.text, position):
+                statement, position = self._scan("sigma_e", position, _IN_A_TRIANGLE)
             else:
                 statement, position = self._scan("matlab", position, _IN_MATLAB)
             yield statement
@@ -137,10 +181,18 @@ class Source:
                 self._require_closed(match)
         return gap.end()
 
-    def _skip_blank(self, position: int) -> int:
-        while self.text[position : position + 1] in (" ", "\t"):
-            position += 1
-        return position
+    def _verbatim(self, start: int) -> Generator[Statement, None, int]:
+        """Its lines, and then the position after it."""
+        found = _END_OF_VERBATIM.search(self.text, start)
+        end = found.end() - len(found[0].lstrip()) if found else len(self.text)
+        position = self._scan("verbatim", start, _IN_DYNARE)[1]
+        while True:
+            while comment := _BLOCK_COMMENT.match(self.text, position, end):
+                position = comment.end()
+            if (position := self._skip(position)) >= end:
+                return max(position, found.end()) if found else position
+            statement, position = self._scan("matlab", position, _IN_MATLAB)
+            yield statement
 
     def _require_closed(self, comment: re.Match[str]) -> None:
         if comment[0].startswith("/*") and not comment[0][2:].endswith("*/"):

@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import ModelError, listing
+from .._checks import finite_array
+from .._errors import ModelError
 from ..model import access
 from ..model.expression import Expression
 from ..model.functions import E
 from ..model.model import Model
-from ..model.processes import MixedAR1
+from ..model.processes import MixedAR1, check_covariance
 from .equations import Equation, ModelBlock, placeholder, placeholders
-from .laws import Law, find_laws, means
-from .numbers import Numbers
-from .outline import Outline
+from .exogenous import StationaryLaws, companion, depths
+from .numbers import Numbers, Request
+from .outline import RAMSEY, Outline
+from .ramsey import Planner
+
+if TYPE_CHECKING:
+    from .reading import Reading
 
 MOST_UNKNOWNS = 1500
+# Parameters of our own, through which one compiled model serves for all of a file's numbers.
+_GUESSES, _MEANS, _COVARIANCE = "_guesses()", "_means()", "_covariance()"
 
 
 class DynareModel(Model):
@@ -32,47 +40,87 @@ class DynareModel(Model):
 
     skipped: list[str]
     long_names: dict[str, str]
+    _reading: Reading | None = None  # One that version 0.1.0 pickled has none.
+    _overrides: Mapping[str, float]
+    _guesses: dict[str, float]
+    _request: Request | None = None
+    _later_commands: list[str]
+
+    @property
+    def parameter_values(self) -> dict[str, Any]:
+        """The value of every parameter, by name."""
+        pairs = super().parameter_values.items()
+        return {name: v for name, v in pairs if name not in (_GUESSES, _MEANS, _COVARIANCE)}
+
+    def with_parameters(self, **values: Any) -> Model:
+        """The model of the file, run again with these values in place of its own."""
+        if self._reading is None or not values:
+            return super().with_parameters(**values)
+        return self._reading.again(self, values)
+
+    def _origin(self) -> Any:
+        return self._reading and [self._reading.texts, sorted(self._overrides.items())]
 
 
 _JointProcess = MixedAR1  # its name in the pickles of the first release
 
 
-@dataclass
+def requested(model: Any) -> tuple[Request, list[str]] | None:
+    """What a file's first `stoch_simul` asks for, and the commands after it."""
+    is_asked = isinstance(model, DynareModel) and model._request
+    return (is_asked, model._later_commands) if is_asked else None
+
+
+@dataclass(frozen=True)
 class Choices:
     """What only a first, plain translation can tell."""
 
-    default_guess: float = 0.0
-    guesses: dict[str, float] = field(default_factory=dict)  # in place of the file's
-    positive: set[str] = field(default_factory=set)
+    positive: frozenset[str] = frozenset()
     # Variables that are their lag's next value. The others are controls, which keeps the lag out
     # of expectations unless an equation needs it there.
-    stocks: set[str] = field(default_factory=set)
-    bounds: dict[str, Any] = field(default_factory=dict)  # by the name of a state
+    stocks: frozenset[str] = frozenset()
+    bounds: dict[str, Any] = field(default_factory=dict, compare=False)  # by the name of a state
+    direction: float = 0.0  # of a planner who has bounds; see `Planner.conditions`
+    is_static: bool = False
+    is_final: bool = False
 
 
 def dated(name: str, lead: int) -> str:
     return f"{name}({lead})" if lead else name
 
 
+def _not_finite(numbers: Numbers) -> dict[str, Any]:
+    """An infinite parameter is written into the equations; one with no value cannot be in them."""
+    finite, pairs = numbers.finite, numbers.parameters.items()
+    return {n: v in (math.inf, -math.inf) and v for n, v in pairs if n not in finite}
+
+
 class Translation:
-    def __init__(
-        self,
-        outline: Outline,
-        parameters: Mapping[str, Any],
-        shock_scales: Mapping[str, float],
-        choices: Choices,
-    ) -> None:
+    """``model`` has the file's structure; `model_at` gives it its numbers."""
+
+    def __init__(self, outline: Outline, numbers: Numbers, choices: Choices) -> None:
         self.outline, self.choices = outline, choices
-        self.model = DynareModel(outline.path.stem)
-        self.graph = graph = access.declarations(self.model).graph
-        self.numbers = Numbers(outline, self.model, parameters)
-        self.block = block = ModelBlock(self.numbers)
+        self.model = model = DynareModel(outline.path.stem)
+        self.graph = graph = access.declarations(model).graph
+        self._others = _not_finite(numbers)
+        declared = {n: access.declare_parameter(model, n, v) for n, v in numbers.finite.items()}
+        self.block = block = ModelBlock(
+            outline, graph, {**numbers.parameters, **declared}, is_static=choices.is_static
+        )
         self.shocks = outline.names("varexo", "varexo_det")
         self._check_counts()
 
-        self.laws = find_laws(graph, block.equations, set(self.shocks))
+        self._stationary = StationaryLaws(
+            graph, block.equations, self.shocks, access.lookup(model), MOST_UNKNOWNS
+        )
+        self.laws, self.explosive = self._stationary.laws, self._stationary.explosive
         ruled = {id(law.equation) for law in self.laws.values()}
         self.equations = [equation for equation in block.equations if id(equation) not in ruled]
+        self.variables, self.planner = list(block.variables), None
+        if outline.commands(*RAMSEY):
+            self.planner = Planner(block, self.equations, self.laws)
+            self.equations += self.planner.conditions(choices.direction)
+            self.variables += self.planner.multipliers
         self.switches = [access.node(switch) for switch in block.switches.values()]
         definitions = self._peel_definitions()
         roots = (
@@ -90,20 +138,68 @@ class Translation:
             )
 
         self.symbols: dict[tuple[str, int], Expression] = {}
-        self._declare_endogenous(
-            [n for n in block.variables if n not in self.laws and n not in definitions]
-        )
-        self._declare_exogenous(shock_scales)
+        self._unknowns = [n for n in self.variables if n not in self.laws and n not in definitions]
+        self._declare_endogenous(self._unknowns)
+        self._declare_exogenous()
         real = {node: self._at(name, lead) for node, name, lead in used if name not in definitions}
         for name, node in reversed(definitions.items()):
             (value,) = graph.substitute([node], real)
             real[placeholder(graph, name, 0)] = value
             self.model.define(name, Expression(graph, value))
         self._add_equations(real)
-        self._order_results()
+        # Results hold the file's variables, in its order, and nothing else.
+        access.edit(model).reported = outline.names("var")
+        access.edit(model).long_names = tuple(outline.long_names.items())
+
+    def lookup(self, numbers: Numbers) -> access.Lookup:
+        values = numbers.finite
+        return lambda _, leaf: values[leaf.name]
+
+    def suits(self, numbers: Numbers) -> bool:
+        return _not_finite(numbers) == self._others and self._stationary.hold_at(
+            self.lookup(numbers)
+        )
+
+    def _means(self, numbers: Numbers) -> Any:
+        levels = np.array([numbers.levels[name] for name in self.shocks])
+        return self._companion.means(self.graph, self.lookup(numbers), levels)
+
+    def with_exogenous(self, numbers: Numbers, values: Mapping[str, float]) -> dict[str, float]:
+        """``values``, with the shocks and the laws of motion at their means."""
+        means = zip(self._companion.entries, self._means(numbers).tolist(), strict=True)
+        own = {
+            n: float(np.exp(m)) if n in self.laws and self.laws[n].in_logs else m
+            for (n, _), m in means
+        }
+        return {**values, **numbers.levels, **own}
+
+    def model_at(self, numbers: Numbers, guesses: Mapping[str, float]) -> DynareModel:
+        if self.planner and not guesses.keys() >= set(self.planner.multipliers):
+            known = self.with_exogenous(numbers, guesses)
+            guesses = known | self.planner.best_multipliers(known, self.lookup(numbers))
+        own = {
+            _GUESSES: [guesses.get(name, 0.0) for name in self._unknowns] or [1.0],
+            _MEANS: self._means(numbers),
+            _COVARIANCE: numbers.covariance,
+        }
+        declared = access.parameter_arrays(self.model)
+        model = access.with_values(
+            self.model, numbers.finite | {n: v for n, v in own.items() if n in declared}
+        )
+        assert isinstance(model, DynareModel)
+        if _COVARIANCE in declared:
+            try:
+                check_covariance(
+                    "the covariance of the shocks",
+                    finite_array("a shock's size", numbers.covariance),
+                )
+            except ModelError as error:
+                raise self.outline.shocks_place.error(str(error)) from None
+        return model
 
     def _check_counts(self) -> None:
         block, place = self.block, self.outline.model_place
+        is_planned = bool(self.outline.commands(*RAMSEY))
         used = {
             name
             for _, name, _ in placeholders(
@@ -111,11 +207,16 @@ class Translation:
             )
         }
         for name in self.outline.names("var"):
-            if name not in used:
+            if name not in used and not (is_planned or self.choices.is_static):
                 raise self.outline.symbols[name].place.error(
                     f'the variable "{name}" appears in no equation. Use it or remove it.'
                 )
-        if len(block.equations) != len(block.variables):
+        if is_planned and len(block.equations) >= len(block.variables):
+            raise self.outline.commands(*RAMSEY)[0].place.error(
+                f"the model has {len(block.equations)} equations for {len(block.variables)} "
+                "variables, which leaves the Ramsey planner no choice. Take out the policy rule."
+            )
+        if not is_planned and len(block.equations) != len(block.variables):
             extra = len(block.forecasts)
             raise place.error(
                 f"the model has {len(block.equations) - extra} equations for "
@@ -168,12 +269,9 @@ class Translation:
 
     def _declare_endogenous(self, names: list[str]) -> None:
         model, choices = self.model, self.choices
-        for name in names:
-            guess: Any = choices.guesses.get(
-                name, self.numbers.starts.get(name, choices.default_guess)
-            )
-            if name not in choices.guesses and not np.isfinite(self.start_value(name)):
-                guess = choices.default_guess
+        guesses = access.declare_parameter(model, _GUESSES, np.ones(len(names) or 1))
+        for place, name in enumerate(names):
+            guess = guesses[place]
             positive = name in choices.positive
             lags = range(1, self.lags.get(name, 0) + 1)
             for lag in lags:
@@ -193,107 +291,31 @@ class Translation:
         if not names:  # Every variable is exogenous, and the core needs something to solve.
             model.equation(model.control("_unit") == 1, name="_unit")
 
-    def start_value(self, name: str) -> float:
-        """The file's own guess; NaN if it has none."""
-        if name not in self.numbers.starts:
-            return np.nan
-        (node,) = access.nodes(self.numbers.starts[name])
-        return float(self.graph.evaluate([node], access.lookup(self.model))[node])
-
-    def _declare_exogenous(self, scales: Mapping[str, float]) -> None:
-        """One autoregression in companion form: the laws, other shocks, and the lags of both."""
-        graph, laws, shocks = self.graph, self.laws, self.shocks
-        depth = {
-            name: self.lags.get(name, 0)
-            for name in [*laws, *shocks]
-            if name in laws or name in self.lags
-        }
-        for law in laws.values():
-            for atom in law.terms:
-                if atom and atom.lead < 0:
-                    depth[atom.name] = max(depth.get(atom.name, 0), -atom.lead - 1)
-        entries = {
-            (name, -lag): None for name, deepest in depth.items() for lag in range(deepest + 1)
-        }
-        if not entries:
-            return
-        if len(entries) > MOST_UNKNOWNS:
+    def _declare_exogenous(self) -> None:
+        graph, model, shocks = self.graph, self.model, self.shocks
+        depth = depths(self.laws, shocks, self.lags)
+        if sum(depth.values()) + len(depth) > MOST_UNKNOWNS:
             raise self.outline.model_place.error(
                 f"the lags pass the limit of {MOST_UNKNOWNS:,} states. Use fewer."
             )
-        row_of = {entry: row for row, entry in enumerate(entries)}
-        rho = np.full((len(entries), len(entries)), graph.zero)
-        loading = np.full((len(entries), len(shocks)), graph.zero)
-        for (name, lead), row in row_of.items():
-            if lead < 0:
-                rho[row, row_of[name, lead + 1]] = graph.one
-            elif name not in laws:
-                loading[row, shocks.index(name)] = graph.one
-            for atom, coefficient in laws[name].terms.items() if name in laws and lead == 0 else ():
-                if atom and atom.lead < 0:
-                    rho[row, row_of[atom.name, atom.lead + 1]] = coefficient
-                elif atom:
-                    loading[row, shocks.index(atom.name)] = coefficient
-        self._require_stationary(Expression(graph, rho), [name for name, _ in entries])
-
-        levels = {
-            name: access.node(self.numbers.starts[name])
-            if name in self.numbers.starts
-            else graph.zero
-            for name in shocks
-        }
-        levels |= means(graph, laws, levels)
-        covariance = np.full((len(shocks), len(shocks)), graph.zero)
-        for (a, b), value in self.numbers.covariances.items():
-            if a in shocks and b in shocks:
-                i, j = shocks.index(a), shocks.index(b)
-                covariance[i, j] = covariance[j, i] = access.node(
-                    value * (scales.get(a, 1.0) * scales.get(b, 1.0))
-                )
+        self._companion = system = companion(graph, self.laws, shocks, depth)
+        if not (entries := system.entries):
+            return
         process = MixedAR1(
-            Expression(graph, rho),
-            covariance=Expression(graph, covariance),
-            mean=Expression(graph, [levels[name] for name, _ in entries]),
-            loading=Expression(graph, loading),
+            Expression(graph, system.rho),
+            covariance=access.declare_parameter(model, _COVARIANCE, np.eye(len(shocks)))
+            if shocks
+            else np.eye(0),
+            mean=access.declare_parameter(model, _MEANS, np.zeros(len(entries))),
+            loading=Expression(graph, system.loading),
             shocks=shocks,
         )
-        process.logs = [name in laws and laws[name].in_logs for name, _ in entries]
+        process.logs = [name in self.laws and self.laws[name].in_logs for name, _ in entries]
         try:
-            symbols = self.model.exogenous([dated(*entry) for entry in entries], process)
-        except ModelError as error:
-            blocks = [
-                step.statement for step in self.outline.steps if step.statement.kind == "shocks"
-            ]
-            raise (blocks[-1].place if blocks else self.outline.model_place).error(
-                str(error)
-            ) from None
-        self.symbols.update(zip(entries, symbols, strict=True))
-
-    def _require_stationary(self, rho: Expression, names: list[str]) -> None:
-        try:
-            roots, vectors = np.linalg.eig(
-                access.evaluator(self.model)("a law of motion's coefficient", rho)
-            )
+            symbols = model.exogenous([dated(*entry) for entry in entries], process)
         except ModelError as error:
             raise self.outline.model_place.error(str(error)) from None
-        worst = int(np.abs(roots).argmax())
-        if abs(roots[worst]) < 1 - 1e-9:
-            return
-        moved = [
-            n
-            for n, size in zip(names, abs(vectors[:, worst]), strict=True)
-            if size > 1e-6 and n in self.laws
-        ]
-        law: Law = self.laws[moved[0]]
-        kind = (
-            "has a unit root"
-            if abs(roots[worst]) < 1 + 1e-9
-            else f"is explosive (root {abs(roots[worst]):.4g})"
-        )
-        raise law.equation.statement.place.error(
-            f"the law of motion of {listing(dict.fromkeys(moved))} {kind}, so the model has no "
-            "ergodic set to solve on. Detrend the model, or make the persistence less than 1."
-        )
+        self.symbols.update(zip(entries, symbols, strict=True))
 
     def _at(self, name: str, lead: int) -> int:
         (node,) = access.nodes(self.symbols[name, min(lead, 0)])
@@ -318,10 +340,6 @@ class Translation:
                 )
         nodes = graph.substitute(self.switches, real)
         access.edit(model).switches = dict(zip(self.block.switches, nodes, strict=True))
-
-    def _order_results(self) -> None:
-        """Results hold the file's variables, in its order, and nothing else."""
-        access.edit(self.model).reported = self.outline.names("var")
 
     def equation_using(self, name: str) -> Equation | None:
         """The equation that most plainly sets ``name``: one with its lag, if there is one."""

@@ -5,7 +5,8 @@ Users hold these objects, so their attributes are private. Other packages go thr
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,12 +20,18 @@ from .markov import MarkovChain
 from .model import Model
 from .processes import AR1, Autoregression, Evaluate
 
+_MOST_RESTATEMENTS = 32  # that are kept: a sweep may need another at each point
+
 T = TypeVar("T")
 Lookup = Callable[[str, Leaf], float]  # the value of a leaf of some kind
 
 
 def declarations(model: Model) -> Declarations:
     return model._declared
+
+
+def origin(model: Model) -> Any:
+    return model._origin()
 
 
 def edit(model: Model) -> Declarations:
@@ -47,6 +54,25 @@ def evaluated(model: Model, key: Any, build: Callable[[], T]) -> T:
         known[key] = build()
     result: T = known[key]
     return result
+
+
+def restated(model: Model, key: Any, build: Callable[[Declarations], Declarations]) -> Model:
+    """The model with other declarations, which ``key`` names. Its copies share them."""
+    if (known := model._cache.get(key)) is None:
+        if len(model._cache) > _MOST_RESTATEMENTS:
+            model._cache = {}
+        known = model._cache[key] = (build(model._declared), {})
+    other = copy.copy(model)
+    other._declared, other._cache = known
+    return other
+
+
+def with_values(model: Model, values: Mapping[str, Any]) -> Model:
+    """For a model whose parameters are all plain numbers. Nothing is checked."""
+    other, arrays = copy.copy(model), {name: np.array(v, dtype=float) for name, v in values.items()}
+    other._parameters.update(arrays)
+    other._values.update(arrays)
+    return other
 
 
 def declare_parameter(model: Model, name: str, value: Any) -> Expression:

@@ -80,6 +80,15 @@ class Objective(NamedTuple):
     discount: int
 
 
+class Trend(NamedTuple):
+    """A level that was taken out of a model; see `compiler.trends`. Entries are as in `Leaf`."""
+
+    anchor: tuple[str, int]
+    growth: int
+    arrives: bool  # whether the growth leads up to this period, rather than to the next
+    weights: tuple[tuple[tuple[str, int], tuple[float, float]], ...]  # degrees and shifts
+
+
 @dataclass
 class Declarations:
     """Everything about a model but the values of its parameters."""
@@ -96,6 +105,11 @@ class Declarations:
     reported: list[str] | None = None
     switches: dict[str, int] = field(default_factory=dict)
     laws: dict[int, int] = field(default_factory=dict)  # a state's leaf, and its next value
+    long_names: tuple[tuple[str, str], ...] = ()
+    trends: tuple[Trend, ...] = ()
+    shown_as: tuple[
+        tuple[int, int], ...
+    ] = ()  # a leaf, and the node that results hold in its place
 
     def copy(self, graph: Graph | None = None) -> Declarations:
         return Declarations(
@@ -109,6 +123,9 @@ class Declarations:
             self.reported,
             self.switches,
             dict(self.laws),
+            self.long_names,
+            self.trends,
+            self.shown_as,
         )
 
     def of_kind(self, kind: str) -> list[Variable]:

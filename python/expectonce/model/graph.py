@@ -149,6 +149,8 @@ class Graph:
             return self._simplify(op, b, a)
         if op == "power" and b in (zero, one):
             return one if b == zero else a
+        if (op, first.op) == ("sqrt", "power") and self.number(first.args[1]) == 2:
+            return self.apply("abs", first.args[0])  # so that it is known for a kink
         if (op, first.op) in (("negative", "negative"), ("log", "exp")):
             return first.args[0]
         return None

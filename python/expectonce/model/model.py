@@ -261,6 +261,10 @@ class Model:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_cache": {}, "_evaluated": {}}
 
+    def _origin(self) -> Any:
+        """What else decides its values at other parameters, as a file does."""
+        return None
+
     def _edit(self) -> Declarations:
         self._cache, self._evaluated = {}, {}
         return self._declared

@@ -93,7 +93,8 @@ class AR1:
             kind = "is explosive" if radius > 1 + 1e-12 else "has a unit root"
             raise ModelError(
                 f'the process of "{name}" {kind}: rho has a root of modulus {radius:.6g}. '
-                "Make every root of rho smaller than 1, or detrend the model."
+                "Make every root of rho smaller than 1; or write a trend as a state that grows, "
+                "such as A.next == A * eo.exp(g)."
             )
         if self.sigma is not None:
             sigma = shaped("sigma", (), (shocks,))

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, positive_number, whole_number
-from .._errors import ModelError
+from .._checks import Array, Mask, positive_number, whole_number
+from .._errors import ModelError, listing
+from .._machine import new_context
+from ..approximation.levels import at_three_heights
 from ..approximation.solved import SolvedModel
 from ..compiler.layout import Field, scalar_columns
 from .long_run import panel
-from .table import Table, Tabular
+from .table import Table, Tabular, with_long_names
 
 _FEWEST_BATCHES = 8
 
@@ -38,7 +40,7 @@ class Moments(Tabular):
     ) -> None:
         gaps, mean = series - series.mean((0, 1)), levels.mean((0, 1))
         variance = (gaps**2).mean((0, 1))
-        constant = variance <= (1e-13 * np.maximum(np.abs(mean), 1e-3)) ** 2
+        constant = variance <= (1e-13 * np.fmax(np.abs(mean), 1e-3)) ** 2
         divisor = np.where(constant, np.nan, variance)
         std = np.sqrt(np.where(constant, 0.0, variance))
         serial = np.array(
@@ -73,7 +75,7 @@ class Moments(Tabular):
             return self._note
         deviations = self._table.values[:, [1]]
         shares = self.standard_errors.values[:, :2] / np.where(deviations > 0, deviations, np.inf)
-        mean, std = 100 * shares.max(0, initial=0.0)
+        mean, std = 100 * np.nan_to_num(shares).max(0, initial=0.0)
         return (
             f"{self._note}\nStandard errors: up to {mean:.2g}% of a std in a mean, and "
             f"{std:.2g}% in a std"
@@ -92,7 +94,10 @@ def _standard_errors(gaps: Array, levels: Array, variance: Array, serial: Array)
 
     squares = by_batch(gaps, gaps)
     # Each statistic, to first order in a batch's own moments.
-    batches = [by_batch(levels), np.nan_to_num(squares / (2 * np.sqrt(variance)))]
+    batches = [
+        by_batch(levels),
+        np.where(np.isnan(variance), 0 * squares, squares / (2 * np.sqrt(variance))),
+    ]
     for lag, correlation in enumerate(serial, 1):
         batches.append((by_batch(gaps[lag:], gaps[:-lag]) - correlation * squares) / variance)
     errors: Array = np.std(batches, axis=1, ddof=1) / np.sqrt(len(squares))
@@ -108,25 +113,49 @@ def moments(
     hp_filter: float | None,
     log: bool,
     seed: Any,
+    *,
+    is_lenient: bool = False,
 ) -> Moments:
+    """If it ``is_lenient``, a named variable that is not positive stays in levels."""
     lags = whole_number("lags", lags)
     periods = whole_number("periods", periods, least=lags + 3)
     columns = scalar_columns(solved.layout.quantities, variables)
     series = panel(solved, periods, whole_number("paths", paths), seed)[..., list(columns.values())]
     note = f"Moments over {paths:,} paths of {periods:,} periods"
+    positive: Any = np.zeros(len(columns), dtype=bool)
     if log:
         positive = (series > 0).all((0, 1))
-        if variables is not None and not positive.all():
+        if variables is not None and not (is_lenient or positive.all()):
             label = list(columns)[positive.argmin()]
             raise ModelError(f'"{label}" is not always positive; leave it out, or use log=False.')
         series[..., positive] = np.log(series[..., positive])
         note += ", positive series in logs"
-    levels = series
-    if hp_filter is not None:
+    wanders, is_integrated = _unit_roots(solved, list(columns.values()), positive)
+    levels = np.where(wanders, np.nan, series) if wanders.any() else series
+    if hp_filter is None:
+        series = levels
+    else:
+        series[..., wanders & ~(is_integrated & np.isfinite(series).all((0, 1)))] = np.nan
         smoothing = 1600.0 if hp_filter is True else positive_number("hp_filter", hp_filter)
         series = hp_cycle(series - series.mean((0, 1)), smoothing)
         note += f", HP-filtered ({smoothing:g})"
-    return Moments(solved.layout.quantities, columns, series, levels, lags, note)
+    if wanders.any():
+        names = listing(label for label, own in zip(columns, wanders, strict=True) if own)
+        note += f"\nWith a unit root, so that the moments marked - do not exist: {names}"
+    found = Moments(solved.layout.quantities, columns, series, levels, lags, note)
+    with_long_names(found.table, solved.layout.long_names)
+    return found
+
+
+def _unit_roots(solved: SolvedModel, columns: list[int], in_logs: Mask) -> tuple[Mask, Mask]:
+    """Which series move with a level, and which do so linearly, so that a filter removes it."""
+    if not solved.layout.levels_that_accumulate:
+        return (np.zeros(len(columns), dtype=bool),) * 2
+    values = at_three_heights(solved, new_context())[..., columns]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        values[..., in_logs] = np.log(values[..., in_logs])
+        rises, bends = (np.abs(np.diff(values, n, axis=0)).max((0, 1)) for n in (1, 2))
+    return ~(rises <= 1e-11 * np.abs(values).max((0, 1))), bends <= 1e-8 * rises
 
 
 def hp_cycle(series: Array, smoothing: float) -> Array:

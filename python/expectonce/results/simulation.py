@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,12 +14,15 @@ from .._checks import Array, finite_array, whole_number
 from .._errors import ConvergenceError, ModelError, unknown
 from .._machine import new_context
 from ..approximation.chains import find_regimes
+from ..approximation.levels import along_paths
 from ..approximation.solved import EXACT, SolvedModel
 from ..approximation.states import state_rows, warn_if_outside
 from ..compiler.layout import Field, scalar_columns
 from ..model.markov import Row
 from . import plots
 from .table import Table, Tabular
+
+PathsT = TypeVar("PathsT", bound="Paths")
 
 
 class UnknownNameError(ModelError, KeyError):
@@ -73,6 +77,13 @@ class Paths(Tabular, Mapping[str, Array]):
         return plots.time_series(list(columns), middle, (low, high), axes=axes)
 
 
+def only(paths: PathsT, names: Sequence[str]) -> PathsT:
+    """With these variables alone."""
+    other = copy.copy(paths)
+    other._fields = {name: paths._fields[name] for name in names}
+    return other
+
+
 def generator(seed: Any) -> np.random.Generator:
     """The same integer always gives the same draws; None gives fresh ones."""
     if seed is not None and not isinstance(seed, np.random.Generator):
@@ -90,13 +101,19 @@ def initial_rows(solved: SolvedModel, initial: Mapping[str, Any] | None, paths: 
 def run(
     solved: SolvedModel, start: Array, innovations: Array, uniforms: Array, *, check: bool = True
 ) -> tuple[_core.Decisions, Array]:
-    """The decisions along the paths, and their quantities as periods by paths by columns."""
+    """The decisions along the paths, and their quantities as periods by paths by columns.
+
+    Without ``check``, no state is warned of, and no level accumulates.
+    """
     context = new_context()
     at = solved.policy.simulate(start, innovations, uniforms, EXACT, context)
     if check:
         warn_if_outside(solved, at.states[:: max(1, len(at.states) // 20_000) | 1])
     solved.require_solved(at, " during the simulation")
-    quantities = solved.quantities(at, context)
+    if check and solved.layout.levels_that_accumulate:
+        quantities = along_paths(solved, at, len(start), context)
+    else:
+        quantities = solved.quantities(at, context)
     return at, quantities.reshape(len(quantities) // len(start), len(start), quantities.shape[1])
 
 
@@ -107,7 +124,8 @@ def run_from_before(
 
     Only so can the first period's shocks move the states that have one.
     """
-    if not solved.model.program.laws:
+    arriving = any(level.arrives for level in solved.layout.levels_that_accumulate)
+    if not (solved.model.program.laws or arriving):
         return run(solved, start, innovations, uniforms)[1]
     return run(solved, start, *solved.from_exactly(start, innovations, uniforms))[1][1:]
 

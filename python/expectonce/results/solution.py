@@ -16,6 +16,7 @@ from .._errors import AccuracyWarning, ModelError, warn
 from .._machine import new_context
 from .._report import Report, Summary
 from ..approximation.integration import Rule
+from ..approximation.levels import at_three_heights
 from ..approximation.solved import EXACT, SolvedModel
 from ..approximation.states import state_rows, warn_if_outside
 from ..storage.archive import FORMAT, Content, require_readable, write
@@ -117,6 +118,11 @@ class Solution(Tabular):
     def value(self, states: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
         """The planner's value function: the expected discounted reward under this policy."""
         column, discount = self._solved.layout.reward, self._solved.discount
+        if self._solved.layout.levels_that_accumulate:
+            raise ModelError(
+                "a model with a trend keeps no value function. Use solution.welfare(reward, "
+                "discount, ...) for a reward that is stationary, or write the model without it."
+            )
         if column is None or discount is None:
             raise ModelError(
                 "the model has no objective, so no value function. Write it with m.maximize, "
@@ -239,7 +245,8 @@ class Solution(Tabular):
     ) -> Moments:
         """Means, deviations, correlations and autocorrelations over a simulated panel.
 
-        They are those of the ergodic distribution, with their ``standard_errors``.
+        They are those of the ergodic distribution, with their ``standard_errors``. A variable
+        with a unit root has none: its entries are NaN, but for those that ``hp_filter`` gives.
 
         ``log`` takes logarithms of the positive series, and ``hp_filter`` (1600 for quarters)
         then removes their Hodrick-Prescott trend.
@@ -304,7 +311,7 @@ class Solution(Tabular):
         a household, its parameters."""
         solved, context = self._solved, new_context()
         if solved.model.is_steady:
-            return value_table(steady_values(solved), "steady state")
+            return value_table(steady_values(solved), "steady state", solved.layout.long_names)
         if solved.model.home is None:
             return value_table(self._summary.parameters, "parameter")
         row = solved.quantities(solved.policy(solved.model.home[None], EXACT, context), context)[0]
@@ -351,6 +358,14 @@ class Solution(Tabular):
         solved = self._solved
         at, quantities = self._at(states, more, partial)
         asked = self._summary.accuracy
+        if solved.layout.levels_that_accumulate:
+            low, high = map(reward, at_three_heights(solved, new_context())[:2])
+            if not np.allclose(low, high, rtol=1e-9, atol=1e-14):
+                raise ModelError(
+                    "the reward grows with a level that only accumulates, so its sum has no "
+                    "stationary form here. Give the model a control for it, v == reward + beta * "
+                    "eo.E(v.next), or sum it along simulate(paths=...)."
+                )
         if key is None or key not in solved.known:
             aim = asked or max(self._summary.error or 0.0, _AIM_OF_VALUES)
             solved.known[key] = welfare.continuation(solved, reward, discount, aim)

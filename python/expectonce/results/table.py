@@ -10,6 +10,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
 
 class Table:
     """``table[row, column]`` is a number, and ``table[column]`` a dict by row."""
+
+    _long_names: Mapping[str, str] = MappingProxyType({})  # of rows, for the screen alone
 
     def __init__(
         self, rows: Iterable[Any], columns: Iterable[str], values: Any, corner: str = ""
@@ -93,6 +96,8 @@ class Table:
             return f"<tr><th>{html.escape(cells[0])}</th>{rest}</tr>"
 
         head, *body = self._cells(most)
+        if self._long_names:
+            head, body = [*head, ""], [[*own, self._long_names.get(own[0], "")] for own in body]
         rows = "".join(line(cells, "td") for cells in body)
         return f"<table><thead>{line(head, 'th')}</thead><tbody>{rows}</tbody></table>"
 
@@ -110,9 +115,10 @@ class Table:
     def __repr__(self) -> str:
         lines = self._cells(100)
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        rows = [[own[0].ljust(widths[0]), *map(str.rjust, own[1:], widths[1:])] for own in lines]
+        names = ["", *(self._long_names.get(line[0], "") for line in lines[1:])]
         return "\n".join(
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
-            for line in lines
+            "  ".join([*row, name]).rstrip() for row, name in zip(rows, names, strict=True)
         )
 
 
@@ -147,7 +153,17 @@ class Tabular:
         return f"{self._heading()}\n{table!r}" if table.rows else self._heading()
 
 
-def value_table(values: Mapping[str, Any], column: str) -> Table:
+def with_long_names(table: Table, long_names: Mapping[str, str]) -> Table:
+    table._long_names = {
+        row: long_names[row] for row in table.rows if long_names.get(row, row) != row
+    }
+    return table
+
+
+def value_table(
+    values: Mapping[str, Any], column: str, long_names: Mapping[str, str] | None = None
+) -> Table:
     """One row for each entry of each named value."""
     labels = [label for name, v in values.items() for label in entry_labels(name, np.shape(v))]
-    return Table(labels, [column], [entry for v in values.values() for entry in np.ravel(v)])
+    table = Table(labels, [column], [entry for v in values.values() for entry in np.ravel(v)])
+    return with_long_names(table, long_names or {})

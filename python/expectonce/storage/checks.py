@@ -58,6 +58,19 @@ def check_solved(solved: SolvedModel) -> None:
     )
     require(solved.chart is None or visited is not None, "a chart lacks its states")
     require(root is None or 0 <= root <= 1, "the persistence is not between 0 and 1")
+    _require_text([*layout.long_names, *layout.long_names.values()], "a long name")
+    for level in layout.levels_that_accumulate:
+        weights = np.array([level.degrees, level.shifts], dtype=float)
+        require(
+            type(level.column) is type(level.growth) is int
+            and 0 <= level.column < program.endogenous
+            and 0 <= level.growth < len(program.quantities)
+            and type(level.arrives) is bool
+            and weights.shape == (2, program.endogenous)
+            and weights.tolist() == [level.degrees, level.shifts]
+            and np.isfinite(weights).all(),
+            "a level does not match the equations",
+        )
     _require_text(layout.equations, "an equation's name")
     fields = layout.states + layout.quantities + layout.constraints + shocks.innovations
     _require_text([field.name for field in fields], "a variable's name")

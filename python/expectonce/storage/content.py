@@ -23,7 +23,7 @@ from ..approximation.solved import SolvedModel
 from ..approximation.sparse_grids import PlacedSparseGrid
 from ..approximation.splines import PlacedSpline
 from ..compiler.calibrated import CalibratedModel, Shocks
-from ..compiler.layout import Field, Layout
+from ..compiler.layout import Field, Layout, Level
 from ..compiler.program import Program
 from .archive import Content
 from .checks import check_solved, check_summary, require, require_numbers
@@ -105,6 +105,9 @@ _LAYOUT = _Keys(
     intertemporal="intertemporal",
     basis_columns="basis_columns",
     reward="reward",
+)
+_LEVEL = _Keys(
+    column="column", growth="growth", arrives="arrives", degrees="degrees", shifts="shifts"
 )
 _PROGRAM = _Keys(
     values="values",
@@ -189,6 +192,9 @@ def _solved_content(solved: SolvedModel) -> Content:
             "states": _fields_content(layout.states),
             "reports": _fields_content(layout.quantities),
             "constraints": _fields_content(layout.constraints),
+            "levels": [_LEVEL.write(level) for level in layout.levels_that_accumulate],
+            "is_linear": layout.is_linear,
+            "long_names": [list(pair) for pair in layout.long_names.items()],
             **_LAYOUT.write(layout),
         },
         "program": _program_content(model.program),
@@ -213,6 +219,11 @@ def _read_solved(content: Content) -> SolvedModel:
             states=_read_fields(layout["states"]),
             quantities=_read_fields(layout["reports"]),
             constraints=_read_fields(layout["constraints"]),
+            levels_that_accumulate=[
+                Level(**_LEVEL.read(each)) for each in layout.get("levels", ())
+            ],
+            is_linear=layout.get("is_linear") is True,
+            long_names=dict(layout.get("long_names", ())),
             **_LAYOUT.read(layout),
         ),
         program=_read_program(content["program"]),

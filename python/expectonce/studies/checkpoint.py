@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._errors import warn
+from ..model import access
 from ..model.model import Model
 from ..storage.archive import FileError, replacing
 from .fingerprint import Fingerprint
@@ -39,7 +40,7 @@ class Checkpoint:
                 "be written to."
             ) from error
         settings = {name: v for name, v in options.items() if name not in ("threads", "progress")}
-        self._study = Fingerprint(model, measure, sorted(settings.items()))
+        self._model, self._study = model, Fingerprint(model, measure, sorted(settings.items()))
         is_old = any(not path.name.startswith(_PREFIX) for path in self.folder.glob("*.point"))
         self._former = former_names(model, measure, options) if is_old else None
 
@@ -67,6 +68,12 @@ class Checkpoint:
             warn(
                 f'{passed_over} finished points in "{self.folder}" are computed again, since they '
                 f"may be those of another study: {why}. If nothing has changed, pass adopt=True."
+            )
+        elif self._former and access.origin(self._model) and len(results) < len(points):
+            warn(
+                f'version 0.1.0 left points in "{self.folder}". It read Dynare files in another '
+                "way, so none can be told to be this study's: they stay in place, and are computed "
+                "again."
             )
         return results
 

@@ -178,6 +178,7 @@ def _model_parts(model: Model) -> list[Any]:
         access.parameter_definitions(model),
         declared.definitions,
         declared.reported,
+        access.origin(model),
         [
             (v.name, v.kind, v.shape, v.positive, v.guess, v.given, v.bounds)
             for v in declared.variables.values()

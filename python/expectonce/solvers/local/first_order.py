@@ -92,8 +92,8 @@ def _slope_by_qz(compiled: Compiled, model: _core.CalibratedModel) -> Array:
     )
     units = np.ones(k + n + m)
     for _ in range(4):
-        rows = np.maximum(np.abs(ahead), np.abs(now)).max(1, keepdims=True).clip(1e-100)
-        columns = np.maximum(np.abs(ahead / rows), np.abs(now / rows)).max(0).clip(1e-100)
+        rows = np.maximum(np.abs(ahead), np.abs(now)).max(1, keepdims=True).clip(1e-70)
+        columns = np.maximum(np.abs(ahead / rows), np.abs(now / rows)).max(0).clip(1e-70)
         ahead, now, units = ahead / rows / columns, now / rows / columns, units / columns
     labels = compiled.layout.state_labels[:k] + [
         describe(compiled.graph, c) for c in compiled.choices
@@ -122,8 +122,8 @@ def _slope_by_qz(compiled: Compiled, model: _core.CalibratedModel) -> Array:
         moving = involved(np.linalg.svd(now - root * ahead)[2][-1], labels)
         raise UnitRootError(
             f"the Blanchard-Kahn conditions fail: there is a unit root, which moves {moving}. The "
-            "model then has no ergodic set to solve on. Detrend it, use growth rates in place of "
-            "levels, or add a force that pulls these back."
+            "equations depend on that level itself, so the model has no ergodic set to solve on. "
+            "Let it enter only through differences or ratios, or add a force that pulls it back."
         )
     stable = int((moduli < 1).sum())
     if stable != k:

@@ -50,8 +50,10 @@ def occupied_domain(
         )
 
     # A linear fit gains nothing from second order but the width of what first order leaves still.
-    domain = occupied(None) if (basis.degree if basis else options.degree) == 1 else None
-    if domain is None or domain.region.is_flat:
+    is_linear = model.layout.is_linear
+    is_plane = is_linear or (basis.degree if basis else options.degree) == 1
+    domain = occupied(None) if is_plane else None
+    if domain is None or (domain.region.is_flat and not is_linear):
         numbers = model.program.states**2 * (len(model.reference) + len(model.core.expectation))
         affordable = numbers <= _MOST_NUMBERS
         domain = occupied(

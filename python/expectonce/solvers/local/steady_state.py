@@ -14,6 +14,7 @@ from ..._machine import new_context
 from ...compiler.calibrated import CalibratedModel
 from ...compiler.compiled import Compiled, compile_model
 from ...compiler.explain import explain_not_finite
+from ...compiler.trends import without_trends
 from ...model import access
 from ...model.expression import describe
 from ...model.model import Model
@@ -30,12 +31,36 @@ _TINY = 1e-6  # a level that the search's own tolerance leaves rough
 
 
 def steady_state(model: Model) -> dict[str, Any]:
+    context = new_context()
+    model, found = at_rest(model, context)
     compiled = compile_model(model)
-    search = Search(model, compiled, new_context())
-    found = from_guess(model, compiled, search)
-    for message in doubts_about(found.reference, search, compiled):
+    for message in doubts_about(found.reference, Search(model, compiled, context), compiled):
         warn(message)
     return found.reference_values()
+
+
+def at_rest(model: Model, context: _core.Context) -> tuple[Model, CalibratedModel]:
+    """The model that a solve takes, which is without any trends, and its steady state."""
+    compiled = compile_model(model)
+    try:
+        found = at_steady_state(model, compiled, context)
+        local = found.with_program(compiled.local_program).core
+        is_regular = _core.find_first_order(local, slope=None, context=context) is not None
+        if is_regular or not (stationary := without_trends(model)):
+            return model, found
+    except SteadyStateError:
+        if not (stationary := without_trends(model)) or _only_shrinks(stationary, context):
+            raise
+    return stationary, at_steady_state(stationary, compile_model(stationary), context)
+
+
+def _only_shrinks(stationary: Model, context: _core.Context) -> bool:
+    """Whether every variable falls toward zero, so that none has a level to report."""
+    compiled, declared = compile_model(stationary), access.declarations(stationary)
+    (trend, *_), found = declared.trends, at_steady_state(stationary, compiled, context)
+    moved = {name for (name, _), (degree, _) in trend.weights if degree > 0}
+    is_whole = len(moved) + 1 == len(declared.variables)
+    return is_whole and bool(found.reference[compiled.choices.index(trend.growth)] < 0)
 
 
 def at_steady_state(model: Model, compiled: Compiled, context: _core.Context) -> CalibratedModel:

@@ -104,7 +104,9 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
 
     degree = plan.basis.degree
     is_smooth = not rough or not _is_rough(replace(plan, logarithmic=False))
-    if degree and domain.columns and is_smooth and fixed_point.outcome == _core.Outcome.CONVERGED:
+    is_exact = degree == 1 and model.layout.is_linear
+    converged = fixed_point.outcome == _core.Outcome.CONVERGED
+    if degree and domain.columns and is_smooth and converged and not is_exact:
         # The error grows like the distance to the power degree + 1.
         stretch = (_TRUSTED_ERROR / max(fixed_point.misfit, _LEAST_MISFIT)) ** (1 / (degree + 1))
         fixed_point.forecast.trust = _trust(

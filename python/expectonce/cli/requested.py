@@ -1,0 +1,108 @@
+"""What a file's first `stoch_simul` asks for."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import expectonce as eo
+
+from ..dynare.numbers import Request
+from ..results.moments import Moments, moments
+from ..results.responses import ImpulseResponse
+from ..results.simulation import Paths, only
+from ..results.solution import solved_model
+from ..results.table import Table, with_long_names
+
+# With Dynare's defaults, but for `ar`, which is 5 there.
+_NUMBERS = {"irf": 40.0, "periods": 0.0, "drop": 100.0, "hp_filter": 0.0, "ar": 3.0}
+_FOLLOWED = (*_NUMBERS, "loglinear", "irf_shocks")
+_PERIODS, _PATHS = 1000, 128  # of the moments, as in `Solution.moments`
+_SHOWN_PERIODS = (0, 1, 2, 4, 8, 16, 32, 64)
+
+
+class Answer(NamedTuple):
+    note: str
+    moments: Moments
+    responses: dict[str, ImpulseResponse]
+    simulation: Paths | None
+    data: dict[str, Any]  # for --json
+
+
+def answer(
+    solution: eo.Solution, request: Request, later: list[str], usual: Moments, seed: int
+) -> Answer:
+    """``usual`` are the moments that every model gets."""
+    solved, options = solved_model(solution), request.options
+    numbers = {name: _number(request, name, default) for name, default in _NUMBERS.items()}
+    irf, periods, drop, lags = (int(numbers[name]) for name in ("irf", "periods", "drop", "ar"))
+    in_logs = options.get("loglinear", "0") != "0"
+    known = [field.name for field in solved.layout.quantities]
+    variables = [name for name in dict.fromkeys(request.variables) if name in known] or known
+    shocks = re.findall(r"\w+", options.get("irf_shocks", "")) or solution.shocks
+
+    lags = max(lags, 1)
+    size = (max(periods - drop, lags + 3), 1) if periods else (_PERIODS, _PATHS)
+    settings = (*size, lags, numbers["hp_filter"] or None, in_logs)
+    is_usual = variables == known and settings == (_PERIODS, _PATHS, 3, None, False)
+    own = usual if is_usual else moments(solved, variables, *settings, seed, is_lenient=True)
+    responses = {}
+    for shock in shocks if irf else ():
+        with contextlib.suppress(eo.ModelError):  # A shock with no variance has no response.
+            whole = solution.impulse_response(shock, periods=irf, percent=in_logs, seed=seed)
+            responses[shock] = only(whole, variables)
+    simulation = only(solution.simulate(periods, seed=seed), variables) if periods else None
+
+    def written(names: Any) -> list[str]:
+        return [f"{name}={options[name]}" if options[name] else name for name in names]
+
+    followed = written(name for name in options if name in _FOLLOWED)
+    left_out = written(name for name in options if name not in _FOLLOWED)
+    left_out += [name for name in request.variables if name not in known]
+    covariance = solved.model.shocks.covariance
+    lines = [
+        f"Following stoch_simul at line {request.place.line}: "
+        f"{', '.join(followed) or 'no options'}."
+    ]
+    lines += [f"Left out of it: {', '.join(left_out)}."] * bool(left_out)
+    lines += [f"Later commands that are not run: {', '.join(later)}."] * bool(later)
+    if responses and np.count_nonzero(covariance - np.diag(np.diag(covariance))):
+        lines.append(
+            "Each response is to one shock alone; Dynare lets correlated ones move with it."
+        )
+    data = {
+        "variables": variables,
+        "followed": followed,
+        "left_out": left_out,
+        "later_commands": later,
+    }
+    extra: dict[str, Any] = {
+        "moments": {name: getattr(own, name) for name in ("mean", "std", "autocorrelation")},
+        "responses": {shock: dict(response) for shock, response in responses.items()},
+    }
+    return Answer("\n".join(lines), own, responses, simulation, data | extra)
+
+
+def _number(request: Request, name: str, default: float) -> float:
+    text = request.options.get(name)
+    with contextlib.suppress(ValueError):
+        value = default if text is None else float(text.lower().replace("d", "e"))
+        if 0 <= value < math.inf:
+            return value
+    raise request.place.error(f"{name} is {text!r:.30}. Give it a number, zero or more.")
+
+
+def in_brief(solution: eo.Solution, response: ImpulseResponse) -> str:
+    """A row for each variable, at a few of the periods."""
+    table = response.table
+    periods = sorted({len(table.rows) - 1, *(t for t in _SHOWN_PERIODS if t < len(table.rows))})
+    values = table.values[periods].T
+    # What is left of a variable that does not respond is rounding.
+    values = np.where(np.abs(values) > 1e-12 * np.abs(values).max(), values, 0.0)
+    brief = Table(table.columns, map(str, periods), values, "period")
+    heading = repr(response).partition("\nperiod")[0]
+    return f"{heading}\n{with_long_names(brief, solved_model(solution).layout.long_names)!r}"

@@ -1,0 +1,126 @@
+"""Optimal policy under commitment: the planner's conditions, with lagged multipliers.
+
+The Lagrangian sums ``discount^t (objective + multipliers times equations)`` over all dates. Its
+derivative by today's x takes, from the equations of k periods ago, their derivative by x(+k).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Container, Mapping
+
+import numpy as np
+
+from .._checks import Array
+from ..model import access
+from ..model.derivative import gradient
+from ..model.graph import Leaf
+from .equations import Equation, ModelBlock, placeholder
+from .outline import RAMSEY
+
+
+class Planner:
+    """``equations`` bind it; ``exogenous`` variables are beyond its reach."""
+
+    def __init__(
+        self, block: ModelBlock, equations: list[Equation], exogenous: Container[str]
+    ) -> None:
+        self.block, self.graph = block, block.graph
+        graph, f = block.graph, block.graph.apply
+        objective, discount, self._bounds = block.planner()
+        self._statement = block.outline.commands(*RAMSEY)[0]
+        for equation in equations:
+            if len(equation.nodes) > 2 or any(map(graph.has_expectation, equation.nodes)):
+                raise equation.statement.place.error(
+                    "under optimal policy an equation cannot hold EXPECTATION, a regime or a "
+                    "complementarity. Put bounds in a ramsey_constraints block."
+                )
+        self.choices, binding = self._essential(equations, objective, exogenous)
+        numbers = {id(equation): n for n, equation in enumerate(block.equations, 1)}
+        self.multipliers = [f"MULT_{numbers[id(equation)]}" for equation in binding]
+        self._gaps = [f("subtract", equation.left, equation.right) for equation in binding]
+        weights = [graph.one, *(placeholder(graph, name, 0) for name in self.multipliers)]
+        terms: dict[str, list[int]] = {name: [] for name in self.choices}
+        for weight, part in zip(weights, [objective, *self._gaps], strict=True):
+            for leaf, slope in gradient(graph, part).items():
+                name, _, lead = graph.nodes[leaf].data
+                if name in terms:
+                    (term,) = graph.shift([f("multiply", weight, slope)], -lead)
+                    terms[name].append(
+                        f("multiply", f("power", discount, graph.constant(-lead)), term)
+                    )
+        self._slopes = [graph.total(terms[name]) for name in self.choices]
+
+    def _essential(
+        self, equations: list[Equation], objective: int, exogenous: Container[str]
+    ) -> tuple[list[str], list[Equation]]:
+        """An equation that alone holds some variable binds no one: that variable gives way."""
+
+        def names(nodes: list[int]) -> set[str]:
+            return {self.graph.nodes[i].data.name for i in self.graph.variables(nodes)}
+
+        valued, uses = (
+            names([objective]) | set(self._bounds),
+            {id(e): names(e.nodes) for e in equations},
+        )
+        choices, binding = [n for n in self.block.variables if n not in exogenous], list(equations)
+        while True:
+            users = (
+                (n, [e for e in binding if n in uses[id(e)]]) for n in choices if n not in valued
+            )
+            if not (free := next(((n, own[0]) for n, own in users if len(own) == 1), None)):
+                return choices, binding
+            choices.remove(free[0])
+            binding = [equation for equation in binding if equation is not free[1]]
+
+    def conditions(self, direction: float) -> list[Equation]:
+        """``direction`` is 1 for an objective that is maximised and -1 for a loss; with 0, the
+        bounds are left out."""
+        graph, found = self.graph, []
+        for name, slope in zip(self.choices, self._slopes, strict=True):
+            equation = Equation(f"optimal {name}", self._statement, slope, graph.zero)
+            if direction and name in self._bounds:
+                cost = graph.apply("multiply", graph.constant(-direction), slope)
+                lower, upper = self._bounds[name]
+                equation = equation._replace(left=cost, lower=lower, upper=upper)
+            found.append(equation)
+        return found
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(self._bounds)
+
+    def _at_rest(
+        self, roots: list[int], names: list[str], values: Mapping[str, float], lookup: access.Lookup
+    ) -> tuple[Array, Array]:
+        """Their values, and their slopes by a lasting change in each of these variables."""
+        graph, rows = self.graph, [gradient(self.graph, root) for root in roots]
+
+        def value(kind: str, leaf: Leaf) -> float:
+            return lookup(kind, leaf) if kind == "parameter" else values.get(leaf.name, 0.0)
+
+        at = graph.evaluate([*roots, *(node for row in rows for node in row.values())], value)
+        slopes = np.zeros((len(roots), len(names)))
+        for line, row in zip(slopes, rows, strict=True):
+            for leaf, node in row.items():
+                if (name := graph.nodes[leaf].data.name) in names:
+                    line[names.index(name)] += at[node]
+        return np.nan_to_num([at[root] for root in roots], posinf=0, neginf=0), np.nan_to_num(
+            slopes, posinf=0, neginf=0
+        )
+
+    def best_multipliers(
+        self, values: Mapping[str, float], lookup: access.Lookup
+    ) -> dict[str, float]:
+        """For these values of the other variables, by least squares."""
+        others = {**values, **dict.fromkeys(self.multipliers, 0.0)}
+        levels, slopes = self._at_rest(self._slopes, self.multipliers, others, lookup)
+        found = np.linalg.lstsq(slopes, -levels, rcond=None)[0] if slopes.size else np.zeros(0)
+        return dict(zip(self.multipliers, found.tolist(), strict=False))
+
+    def direction(self, values: Mapping[str, float], lookup: access.Lookup) -> float:
+        """Files write a loss and a utility alike. The Lagrangian's curvature, among the steady
+        states that the planner could choose, tells which it is."""
+        bends = self._at_rest(self._slopes, self.choices, values, lookup)[1]
+        slopes = self._at_rest(self._gaps, self.choices, values, lookup)[1]
+        free = np.linalg.svd(slopes)[2][len(slopes) :] if len(slopes) else np.eye(len(bends))
+        return -1.0 if np.trace(free @ bends @ free.T) > 0 else 1.0
