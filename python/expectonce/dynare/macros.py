@@ -36,7 +36,7 @@ class _Item:
 
 
 class _Flag(float):
-    """Python's True or False. It equals both the macro language's true and its 1."""
+    """Python's True or False, or a name defined with no value. It equals both true and 1."""
 
 
 def expand(path: Path, defines: Mapping[str, Any]) -> list[Line]:
@@ -48,7 +48,7 @@ def expand(path: Path, defines: Mapping[str, Any]) -> list[Line]:
     for option in re.findall(r'(?:"[^"]*"|[^\s,])+', first[1]) if first else ():
         name, equals, text = option[2:].partition("=")
         if option.startswith("-D"):
-            expander.scope[name] = expander.outside_value(name, text if equals else "1")
+            expander.scope[name] = expander.outside_value(name, text if equals else True)
         elif option.startswith("-I"):
             expander.folders.append(path.parent / option[2:].strip('"'))
     expander.scope |= {name: expander.outside_value(name, value) for name, value in defines.items()}
@@ -218,7 +218,7 @@ class _Expander:
                     [str(argument) for argument in rest[:-1]], rest[-1]
                 )
             elif name not in self.fixed:
-                self.scope[str(name)] = self.evaluate(rest[0], self.scope) if rest else 1.0
+                self.scope[str(name)] = self.evaluate(rest[0], self.scope) if rest else _Flag(1)
         elif word == "include":
             self.include(self._locate(show(self._value(text, place)), place))
         elif word == "includepath":

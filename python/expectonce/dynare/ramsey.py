@@ -28,16 +28,23 @@ class Planner:
         graph, f = block.graph, block.graph.apply
         objective, discount, self._bounds = block.planner()
         self._statement = block.outline.commands(*RAMSEY)[0]
+
+        def realised(side: int) -> int:
+            op, args, date = graph.nodes[side]
+            return args[0] if op == "E" and date == 0 else side
+
         for equation in equations:
-            if len(equation.nodes) > 2 or any(map(graph.has_expectation, equation.nodes)):
+            if len(equation.nodes) > 2 or any(
+                graph.has_expectation(realised(n)) for n in equation.nodes
+            ):
                 raise equation.statement.place.error(
-                    "under optimal policy an equation cannot hold EXPECTATION, a regime or a "
+                    "under optimal policy an equation cannot hold EXPECTATION(0), a regime or a "
                     "complementarity. Put bounds in a ramsey_constraints block."
                 )
         self.choices, binding = self._essential(equations, objective, exogenous)
         numbers = {id(equation): n for n, equation in enumerate(block.equations, 1)}
         self.multipliers = [f"MULT_{numbers[id(equation)]}" for equation in binding]
-        self._gaps = [f("subtract", equation.left, equation.right) for equation in binding]
+        self._gaps = [f("subtract", *map(realised, equation.nodes)) for equation in binding]
         weights = [graph.one, *(placeholder(graph, name, 0) for name in self.multipliers)]
         terms: dict[str, list[int]] = {name: [] for name in self.choices}
         for weight, part in zip(weights, [objective, *self._gaps], strict=True):

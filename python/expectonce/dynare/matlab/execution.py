@@ -5,6 +5,7 @@ Where a condition is unknown, every branch is run *in doubt*: whatever it would 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -16,6 +17,7 @@ from ..source import Place
 from . import indexing
 from .evaluation import Evaluator
 from .expressions import Node
+from .passed_over import has_no_effect
 from .statements import Statement
 from .values import EMPTY, Cannot, Cell, Doubtful, OverLimit, Unknown, is_true, number, shape_of
 
@@ -104,6 +106,8 @@ class Executor(Evaluator):
                 raise _Jump(statement.kind)
             case "unreadable" if statement.text[:1] == "!":
                 self.call("system", [], 0)
+            case "unreadable" if has_no_effect(name := re.split(r"\W", statement.text)[0]):
+                self.call(name, [], 0)
             case "function":
                 pass
             case _:

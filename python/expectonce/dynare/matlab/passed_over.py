@@ -26,7 +26,7 @@ _DRAWING = (
 _DYNARES_REPORTS = (
     "collect_latex_files dynare_version set_dynare_seed set_dynare_threads dyntable dyn_figure "
     "dyn_saveas dyn_latex_table generate_trace_plots trace_plot mh_autocorrelation_function "
-    "model_diagnostics model_info prior_function posterior_function "
+    "model_diagnostics model_info set_time prior prior_function posterior_function "
     "test_for_deep_parameters_calibration"
 )
 _NAMED = frozenset(f"{_PRINTING} {_DRAWING} {_DYNARES_REPORTS}".split())

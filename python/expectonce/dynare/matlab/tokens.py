@@ -23,7 +23,7 @@ _TOKEN = re.compile(
 )
 _TEXT = re.compile(r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\"""")
 # As in `hold on`: a name, a space, and something that continues no expression.
-_COMMAND = re.compile(r"""[ \t]+((?:[\w'"]|[-./]+[A-Za-z])(?:'[^'\n]*'|[^;,%\n])*)""")
+_COMMAND = re.compile(r"""[ \t]+((?:[\w'"]|[-./]+[A-Za-z]|\.\.(?!\.))(?:'[^'\n]*'|[^;,%\n])*)""")
 _OTHER_SPELLINGS = {"!=": "~=", "!": "~"}
 
 
