@@ -143,3 +143,26 @@ def test_the_2011_tables_are_met_within_four_tenths(run):
     assert [
         c["label"] for c in cells if c["ours"]["mean"] > (c["printed"]["mean"] or -4) + 0.4
     ] == []
+
+
+def test_solve_follows_the_first_stoch_simul_and_keeps_its_other_output(tmp_path, capsys):
+    text = (Path(__file__).parent / "data/as_dynare/loglinear_hp_filter.mod").read_text()
+    text = text.replace("var y", "var y (long_name='output')").replace("irf=0", "irf=7")
+    (tmp_path / "m.mod").write_text(text + "forecast;\n")
+    assert main(["solve", str(tmp_path / "m.mod"), "--json", "--out", str(tmp_path)]) == 0
+    data = json.loads(capsys.readouterr().out)
+    asked = data["stoch_simul"]
+    assert asked["moments"]["mean"] == pytest.approx({"y": 0.6931}, abs=2e-3)
+    assert asked["moments"]["std"] == pytest.approx({"y": 0.0127}, abs=2e-4)
+    assert asked["responses"]["e"]["y"] == pytest.approx(
+        [0.9**t / 1.01 for t in range(7)], rel=0.01
+    )
+    assert data["moments"]["mean"] == pytest.approx({"y": 2, "z": 1}, abs=3e-3)
+    rows = [
+        len((tmp_path / f"{p}response_e.csv").read_text().split()) for p in ("", "stoch_simul_")
+    ]
+    assert rows == [41, 8]
+    main(["solve", str(tmp_path / "m.mod")])
+    printed = capsys.readouterr().out
+    assert "Left out of it: order=1.\nLater commands that are not run: forecast (line 5)" in printed
+    assert printed.count("  output\n") == 3

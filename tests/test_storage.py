@@ -157,7 +157,14 @@ def test_a_tape_that_points_outside_itself_is_refused(column, value, tmp_path):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "name",
-    ["format1_polynomial", "format2_law", "format2_sparse", "format2_limits", "format2_chart"],
+    [
+        "format1_polynomial",
+        "format2_law",
+        "format2_sparse",
+        "format2_limits",
+        "format2_chart",
+        "format2_levels",
+    ],
 )
 def test_random_damage_is_refused_or_harmless(name, tmp_path):
     random, refused = np.random.default_rng(0), 0

@@ -92,10 +92,13 @@ def warn_if_outside(solved: SolvedModel, rows: Array) -> None:
     with np.errstate(invalid="ignore", over="ignore"):
         outside = solved.far_outside(rows)
     if outside.any():
+        state = rows[outside.argmax()].copy()
+        for level in solved.layout.levels_that_accumulate:  # The others are relative to it.
+            state[level.column] = solved.model.core.state[level.column]
         warn(
             f"{outside.sum():,} of {len(rows):,} states lie far outside the region that the model "
-            f"was solved on, such as {solved.layout.describe(rows[outside.argmax()])}. Results "
-            f"there are extrapolated and may be poor. {_cure(solved, rows[outside.argmax()])}",
+            f"was solved on, such as {solved.layout.describe(state)}. Results "
+            f"there are extrapolated and may be poor. {_cure(solved, state)}",
             ExtrapolationWarning,
         )
 

@@ -179,6 +179,8 @@ def constraints(declared: Declarations) -> Iterator[tuple[str, int]]:
     yield from declared.switches.items()
     seen: set[int] = set()
     for condition in declared.conditions:
+        if condition.name in declared.switches:
+            continue
         if condition.lower and condition.upper:
             yield f"{condition.name} (lower)", tight(condition.lower)
             yield f"{condition.name} (upper)", tight(condition.upper)

@@ -18,7 +18,8 @@ from ..model import access
 from ..model.graph import VARIABLES, Graph, Leaf
 
 Form = dict[int, float]  # a linear combination of unknowns
-ROUNDING = 1e-10
+# Files write 0.9999999 for one, and a root so near it cannot be solved for as stationary.
+_NEGLIGIBLE = 1e-6
 
 
 class Motion(NamedTuple):
@@ -33,7 +34,7 @@ def _sum(a: Form, b: Form, weight: float = 1.0) -> Form:
     total = dict(a)
     for unknown, coefficient in b.items():
         total[unknown] = total.get(unknown, 0.0) + weight * coefficient
-        if abs(total[unknown]) <= ROUNDING * abs(weight * coefficient):
+        if abs(total[unknown]) <= _NEGLIGIBLE * abs(weight * coefficient):
             del total[unknown]
     return total
 
@@ -127,8 +128,8 @@ def free_directions(demands: Iterable[Form], count: int) -> Array:
     _, sizes, right = (
         np.linalg.svd(matrix, full_matrices=False) if left else (0, np.zeros(0), matrix)
     )
-    directions = np.zeros((int((sizes < ROUNDING).sum()), count))
-    directions[:, left] = right[sizes < ROUNDING]
+    directions = np.zeros((int((sizes < _NEGLIGIBLE).sum()), count))
+    directions[:, left] = right[sizes < _NEGLIGIBLE]
     return directions
 
 
@@ -139,10 +140,10 @@ def each_led_by(directions: Array, leaders: Sequence[int]) -> Mapping[int, Array
     for unknown in dict.fromkeys([*leaders, *range(rows.shape[1])]):
         free = [row for row in range(len(rows)) if row not in led.values()]
         pivot = max(free, key=lambda row: abs(rows[row, unknown]), default=None)
-        if pivot is not None and abs(rows[pivot, unknown]) > 1e3 * ROUNDING:
+        if pivot is not None and abs(rows[pivot, unknown]) > 10 * _NEGLIGIBLE:
             own = rows[pivot] / rows[pivot, unknown]
             rows -= np.outer(rows[:, unknown], own)
             rows[pivot], led[unknown] = own, pivot
-    near = rows.round(6)
-    rows = np.where(np.abs(rows - near) < ROUNDING, near, rows) + 0.0
+    # Rounding must not tell apart the weights of two calibrations.
+    rows = np.where(np.abs(rows - rows.round()) < _NEGLIGIBLE, rows.round(), rows.round(13)) + 0.0
     return {unknown: rows[row] for unknown, row in led.items() if unknown in leaders}

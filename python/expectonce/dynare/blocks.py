@@ -14,7 +14,6 @@ from .workspace import Value, Workspace
 
 
 def assign(workspace: Workspace, statement: Statement) -> None:
-    """It also leaves a variable of that name for MATLAB."""
     machine = workspace.machine
     try:
         name, tree = statement.parse("assignment").children
@@ -30,9 +29,9 @@ def assign(workspace: Workspace, statement: Statement) -> None:
             raise
         name, value = first.targets[0].parts[0], machine.value(first.value)
     if name in workspace.names["parameters"]:
-        workspace.set(str(name), workspace.scalar(value))
-        value = workspace.value(str(name))
-    machine.assign(variable(str(name)), value)
+        workspace.assign(str(name), workspace.scalar(value))
+    else:
+        machine.assign(variable(str(name)), value)
 
 
 def set_named(workspace: Workspace, line: Statement, name: str, value: Value) -> None:
@@ -55,9 +54,7 @@ def load_values(workspace: Workspace, statement: Statement) -> None:
     """Of `load_params_and_steady_state`: a name and a number on each line."""
     name = statement.between_brackets().text.strip(" '\"")
     try:
-        if (data := workspace.machine.read(name)) is None:
-            raise Cannot(f'"{name}" is not beside the model')
-        words = decode(data).split()
+        words = decode(workspace.machine.files.read(name)).split()
         pairs = list(zip(words[::2], map(float, words[1::2]), strict=True))
     except (Cannot, ValueError) as failure:
         reason = failure if isinstance(failure, Cannot) else f'"{name}" is not a list of values'

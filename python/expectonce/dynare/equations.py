@@ -253,7 +253,9 @@ class ModelBlock:
                     raise line.place.error(
                         "a constraint must bound a variable by a constant, as in i > 0."
                     )
-                bounds.setdefault(leaf.name, [None, None])[is_upper] = access.node(large - small)
+                if bounds.setdefault(leaf.name, [None, None])[is_upper] is not None:
+                    raise line.place.error(f'"{leaf.name}" has such a bound already. Keep one.')
+                bounds[leaf.name][is_upper] = access.node(large - small)
         return self._detrended([objective])[0], access.node(discount), bounds
 
     def _equation(

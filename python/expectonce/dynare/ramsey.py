@@ -6,11 +6,13 @@ derivative by today's x takes, from the equations of k periods ago, their deriva
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Container, Mapping
 
 import numpy as np
 
 from .._checks import Array
+from ..compiler.symmetry import STILL, Motion, Motions, free_directions
 from ..model import access
 from ..model.derivative import gradient
 from ..model.graph import Leaf
@@ -22,7 +24,11 @@ class Planner:
     """``equations`` bind it; ``exogenous`` variables are beyond its reach."""
 
     def __init__(
-        self, block: ModelBlock, equations: list[Equation], exogenous: Container[str]
+        self,
+        block: ModelBlock,
+        equations: list[Equation],
+        exogenous: Container[str],
+        lookup: access.Lookup,
     ) -> None:
         self.block, self.graph = block, block.graph
         graph, f = block.graph, block.graph.apply
@@ -41,7 +47,12 @@ class Planner:
                     "under optimal policy an equation cannot hold EXPECTATION(0), a regime or a "
                     "complementarity. Put bounds in a ramsey_constraints block."
                 )
-        self.choices, binding = self._essential(equations, objective, exogenous)
+        for name in (name for name in self._bounds if name in exogenous):
+            raise block.outline.blocks["ramsey_constraints"][0].place.error(
+                f'"{name}" follows from the shocks alone, so no planner can bound it. Take that '
+                "out."
+            )
+        self.choices, binding = self._essential(equations, objective, exogenous, lookup)
         numbers = {id(equation): n for n, equation in enumerate(block.equations, 1)}
         self.multipliers = [f"MULT_{numbers[id(equation)]}" for equation in binding]
         self._gaps = [f("subtract", *map(realised, equation.nodes)) for equation in binding]
@@ -58,26 +69,46 @@ class Planner:
         self._slopes = [graph.total(terms[name]) for name in self.choices]
 
     def _essential(
-        self, equations: list[Equation], objective: int, exogenous: Container[str]
+        self,
+        equations: list[Equation],
+        objective: int,
+        exogenous: Container[str],
+        lookup: access.Lookup,
     ) -> tuple[list[str], list[Equation]]:
-        """An equation that alone holds some variable binds no one: that variable gives way."""
+        """An equation that alone holds some variable binds no one: that variable gives way.
 
-        def names(nodes: list[int]) -> set[str]:
-            return {self.graph.nodes[i].data.name for i in self.graph.variables(nodes)}
+        So does a level, which may go anywhere. A stock does not, since it must stay within reach.
+        """
+
+        def names(nodes: list[int]) -> list[str]:
+            return [self.graph.nodes[i].data.name for i in self.graph.variables(nodes)]
 
         valued, uses = (
-            names([objective]) | set(self._bounds),
-            {id(e): names(e.nodes) for e in equations},
+            {*names([objective]), *self._bounds},
+            [(e, names(e.nodes)) for e in equations],
         )
-        choices, binding = [n for n in self.block.variables if n not in exogenous], list(equations)
+        choices = [name for name in self.block.variables if name not in exogenous]
         while True:
-            users = (
-                (n, [e for e in binding if n in uses[id(e)]]) for n in choices if n not in valued
+            counts = Counter(name for _, own in uses for name in own)
+            alone = (
+                name
+                for equation, own in uses
+                for name in dict.fromkeys(own)
+                if name in choices and name not in valued and counts[name] == own.count(name)
+                if counts[name] == 1 or self._is_a_level(name, equation, lookup)
             )
-            if not (free := next(((n, own[0]) for n, own in users if len(own) == 1), None)):
-                return choices, binding
-            choices.remove(free[0])
-            binding = [equation for equation in binding if equation is not free[1]]
+            if not (free := next(alone, None)):
+                return choices, [equation for equation, _ in uses]
+            choices.remove(free)
+            uses = [(equation, own) for equation, own in uses if free not in own]
+
+    def _is_a_level(self, name: str, equation: Equation, lookup: access.Lookup) -> bool:
+        def of_leaf(leaf: Leaf) -> Motion:
+            return Motion({0: 1.0}, {1: 1.0}) if leaf.name == name else STILL
+
+        motions = Motions(self.graph, equation.nodes, of_leaf, lookup)
+        demands = [form for forms in motions.demands.values() for form in forms]
+        return len(free_directions(demands + motions.alike(*equation.nodes), 2)) > 0
 
     def conditions(self, direction: float) -> list[Equation]:
         """``direction`` is 1 for an objective that is maximised and -1 for a loss; with 0, the

@@ -54,7 +54,6 @@ class Run:
         self.claim: Place | None = None  # where the file says that its starts are a steady state
         self._estimates = Estimates(workspace)
         self._starts = dict.fromkeys(workspace.names["var"], 0.0)  # the latest that were known
-        self._assigned: dict[str, Any] = {}  # what Dynare's assignments last left for MATLAB
         self._homotopy: dict[str, list[Value]] = {}
         self._before_endval: dict[str, dict[str, Value]] = {}
         self._is_checked, self._last = True, machine.statement
@@ -125,8 +124,6 @@ class Run:
         match kind:
             case "assignment":
                 blocks.assign(workspace, statement)
-                name = statement.text.partition("=")[0].strip()
-                self._assigned[name] = self.machine.base.variables.get(name)
             case "initval" | "endval" if "learnt_in" not in statement.arguments()[0]:
                 if kind == "endval" and not self._before_endval:
                     self._before_endval = {
@@ -140,7 +137,8 @@ class Run:
             case "load_params_and_steady_state":
                 blocks.load_values(workspace, statement)
             case "save_params_and_steady_state":
-                self.machine.would_write(statement.between_brackets().text.strip(" '\""))
+                target = statement.between_brackets().text.strip(" '\"")
+                self.machine.files.pass_over("save", [target], statement.place)
             case "homotopy_setup":
                 lines = [fields(line) for line in statement.body]
                 self._homotopy = {
@@ -234,11 +232,10 @@ class Run:
             other = own.get(name)
             if (
                 not isinstance(other, float)
-                or other in (value, self._assigned.get(name))
+                or other in (value, workspace.copies.get(name))
                 or name in workspace.overrides
             ):
                 continue
-            lines = [s for s in self.outline.steps if any(t.parts == (name,) for t in s.targets)]
             is_unset = isinstance(value, Unknown) and not value.place
             if is_unset and not self._has_own_steady_state():
                 workspace.set(name, other)
@@ -248,7 +245,7 @@ class Run:
             else:
                 continue
             self.cautions[
-                f"{lines[0].place if lines else self.outline.model_place}: MATLAB code sets "
+                f"{self.machine.places.get(name, self.outline.model_place)}: MATLAB code sets "
                 f"{name} = {other:g}, but only as a variable of its own. {outcome}. Assign it at "
                 "the start of a line, outside verbatim, or use set_param_value."
             ] = None

@@ -118,7 +118,7 @@ class Translation:
         self.equations = [equation for equation in block.equations if id(equation) not in ruled]
         self.variables, self.planner = list(block.variables), None
         if outline.commands(*RAMSEY):
-            self.planner = Planner(block, self.equations, self.laws)
+            self.planner = Planner(block, self.equations, self.laws, access.lookup(model))
             self.equations += self.planner.conditions(choices.direction)
             self.variables += self.planner.multipliers
         self.switches = [access.node(switch) for switch in block.switches.values()]
@@ -338,8 +338,16 @@ class Translation:
                 model.complementarity(
                     left <= right if equation.lower is None else left >= right, *bounds, name=name
                 )
-        nodes = graph.substitute(self.switches, real)
-        access.edit(model).switches = dict(zip(self.block.switches, nodes, strict=True))
+        switches = dict(zip(self.block.switches, self.switches, strict=True))
+        # Of a planner's two inequalities the bound is the constraint, though it may look like the
+        # sign of a multiplier.
+        for equation in self.equations if self.planner else ():
+            if len(equation.nodes) == 3:
+                switches[equation.name] = graph.apply(
+                    "less", equation.nodes[2], graph.constant(1e-10)
+                )
+        nodes = graph.substitute([*switches.values()], real)
+        access.edit(model).switches = dict(zip(switches, nodes, strict=True))
 
     def equation_using(self, name: str) -> Equation | None:
         """The equation that most plainly sets ``name``: one with its lag, if there is one."""

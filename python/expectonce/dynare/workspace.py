@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from .matlab.commands import Commands
 from .matlab.expressions import Node, call, constant
 from .matlab.expressions import name as variable
 from .matlab.folder import Folder
 from .matlab.machine import Machine
 from .matlab.values import (
+    AND_MORE,
     Cannot,
-    Doubtful,
     Names,
     Unknown,
     entries,
@@ -66,12 +67,18 @@ class Workspace:
             "Sigma_e": plain(np.zeros((shocks, shocks))),
         }
         machine.globals |= {"M_": about, "oo_": {}, "options_": {}}
+        for structure in machine.globals.values():
+            structure[AND_MORE] = True
+        machine.fixed = overrides
+        if overrides:
+            machine.watchers["M_"] = lambda: self.update("parameters", {})
+        self.copies: dict[str, Any] = {}  # the variables that were last left beside parameters
         machine.base.shared |= set(machine.globals)
-        for kind, (structure, name, word) in _HOMES.items():
+        for kind, (home, name, word) in _HOMES.items():
             own = self.names[kind]
             about[f"{word}_names"], about[f"{word}_nbr"] = Names(objects(own)), float(len(own))
             about[f"{word}_names_long"] = Names(objects(outline.long_names.get(n, n) for n in own))
-            machine.globals[structure][name] = plain(np.zeros(len(own)))
+            machine.globals[home][name] = plain(np.zeros(len(own)))
         about["orig_endo_nbr"] = about["endo_nbr"]
         unset = (
             Unknown(None, f'it uses "{n}", which has no value at that point')
@@ -82,7 +89,7 @@ class Workspace:
                 overrides.get(n, u) for n, u in zip(self.names["parameters"], unset, strict=True)
             )
         )
-        machine.builtins |= {
+        machine.builtins |= Commands(machine).by_name() | {
             "set_param_value": self._set_by_name,
             "get_param_by_name": lambda name: self.value(self._declared(name, "parameters")),
             "get_mean": lambda name: self.value(self._declared(name, "var")),
@@ -148,6 +155,11 @@ class Workspace:
             value = Unknown(self.machine.statement.place, "its value is not a finite real number")
         self.update(self.outline.symbols[name].kind, {name: value})
 
+    def assign(self, name: str, value: Value) -> None:
+        """Sets a parameter, and leaves a variable of its name for MATLAB."""
+        self.set(name, value)
+        self.copies[name] = self.machine.base.variables[name] = self.value(name)
+
     def covariance(self, first: str, second: str) -> Value:
         count = len(self.names["varexo"])
         return self.field("M_", "Sigma_e", count**2)[
@@ -185,19 +197,11 @@ class Workspace:
             raise Cannot(f'"{text(name):.40}" is not declared with {kind}')
         return text(name).rstrip()
 
-    def _target(self, name: Any, kind: str) -> str:
-        try:
-            return self._declared(name, kind)
-        except (Cannot, Doubtful) as failure:
-            raise self.machine.refusal(
-                f"it sets a value by name, but {self.machine.instead_of(failure).reason}"
-            ) from None
-
     def _set_by_name(self, name: Any, value: Any) -> None:
-        self.set(self._target(name, "parameters"), self.scalar(value))
+        self.assign(self._declared(name, "parameters"), self.scalar(value))
 
     def _set_deviation(self, name: Any, value: Any) -> None:
-        own, deviation = self._target(name, "varexo"), self.scalar(value)
+        own, deviation = self._declared(name, "varexo"), self.scalar(value)
         self.set_covariance(own, own, self.product(deviation, deviation))
 
     # Dynare's expressions. It hands them to MATLAB, with each symbol's present value.

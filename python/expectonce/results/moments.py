@@ -71,7 +71,7 @@ class Moments(Tabular):
         return self._table
 
     def _heading(self) -> str:
-        if not hasattr(self, "standard_errors"):
+        if not hasattr(self, "standard_errors") or np.isnan(self._table.values).all():
             return self._note
         deviations = self._table.values[:, [1]]
         shares = self.standard_errors.values[:, :2] / np.where(deviations > 0, deviations, np.inf)

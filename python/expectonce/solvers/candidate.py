@@ -183,7 +183,9 @@ def _diagnosis(
             problem = (
                 f"at {model.layout.describe(state)}, {why or 'no choice solves the equations'}"
             )
-    if switches := access.declarations(request.model).switches:
+    declared = access.declarations(request.model)
+    # One that has a condition's name only says where that binds.
+    if switches := sorted(declared.switches.keys() - {c.name for c in declared.conditions}):
         cure = (
             f"Check that the equations agree on both sides of the switch of "
             f"{' and '.join(switches)}: where they jump, some states have no solution."

@@ -30,11 +30,24 @@ def _root(x: Grid, degree: Grid) -> Any:
     return np.sign(x) * np.abs(x) ** (1 / degree)
 
 
+def _inverse(name: str, x: Grid) -> Any:
+    result = getattr(np, f"arc{name}")(x)
+    if (np.isnan(result) & ~np.isnan(x)).any():
+        raise Cannot(f"it takes a{name} where that is not real")
+    return result
+
+
+def _remainder(function: Function, x: Grid, y: Grid) -> Any:
+    """A multiple of a fraction, such as 0.3 of 0.1, leaves none."""
+    is_multiple = (y % 1 != 0) & (np.abs(x / y - np.round(x / y)) < 3e-16 * np.abs(x / y))
+    return np.where(is_multiple, 0.0, function(x, y))
+
+
 _SAME = "exp expm1 log1p abs sign floor ceil sin cos tan sinh cosh tanh real imag conj cbrt"
 _OF_ONE: dict[str, Function] = {
     **{name: getattr(np, name) for name in f"{_SAME} isinf isfinite isnan".split()},
     **{name: getattr(np.emath, name) for name in ("sqrt", "log", "log2", "log10")},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh".split()},
+    **{f"a{name}": partial(_inverse, name) for name in "sin cos tan sinh cosh tanh".split()},
     **{name: _special(name) for name in "erf erfc erfinv erfcinv gamma gammaln".split()},
     "factorial": lambda n: _special("gamma")(n + 1),
     "fix": np.trunc,
@@ -52,8 +65,8 @@ _OF_ONE: dict[str, Function] = {
     "nnz": np.count_nonzero,
 }
 _OF_TWO: dict[str, Function] = {
-    "mod": lambda x, y: np.where(y == 0, x, np.mod(x, y)),
-    "rem": np.fmod,
+    "mod": lambda x, y: np.where(y == 0, x, _remainder(np.mod, x, y)),
+    "rem": partial(_remainder, np.fmod),
     "atan2": np.arctan2,
     "hypot": np.hypot,
     "nthroot": _root,
@@ -67,7 +80,7 @@ _OF_A_MATRIX: dict[str, Function] = {
     "pinv": np.linalg.pinv,
     "det": np.linalg.det,
     "rank": np.linalg.matrix_rank,
-    "chol": lambda a: np.linalg.cholesky(a.T).T,
+    "unique": lambda a: np.unique(a)[None] if len(a) == 1 else np.unique(a),
     "expm": lambda a: importlib.import_module("scipy.linalg").expm(a),
 }
 
@@ -194,7 +207,9 @@ def _reshape(meter: Meter, x: Any, *shape: Any) -> Any:
 
 def _linspace(meter: Meter, first: Any, last: Any, size: Any = 100.0) -> Any:
     meter.make(number(size))
-    return plain(np.linspace(number(last), number(first), count(size))[None, ::-1])
+    return plain(
+        np.linspace(number(last if count(size) == 1 else first), number(last), count(size))[None]
+    )
 
 
 def _norm(meter: Meter, x: Any, order: Any = 2.0) -> Any:
@@ -227,6 +242,31 @@ def _covariance(meter: Meter, x: Any) -> Any:
     return binary(meter, "/", binary(meter, "*", gaps.T, gaps), max(len(array) - 1.0, 1.0))
 
 
+def _vector(x: Any) -> Grid:
+    if 1 not in numbers(x).shape:
+        raise Cannot("it gives a matrix where only a vector is supported")
+    return flat(floats(x))
+
+
+def _chol(meter: Meter, x: Any, part: str = "upper") -> Any:
+    factors: dict[str, Function] = {
+        "lower": np.linalg.cholesky,
+        "upper": lambda a: np.linalg.cholesky(a.T).T,
+    }
+    return _of_a_matrix(factors[part], meter, x)
+
+
+def _blkdiag(meter: Meter, *parts: Any) -> Any:
+    meter.make(math.prod(np.sum([numbers(part).shape for part in parts], 0).tolist()))
+    return plain(importlib.import_module("scipy.linalg").block_diag(*map(floats, parts)))
+
+
+def _interp1(meter: Meter, x: Any, y: Any, at: Any) -> Any:
+    meter.make(4 * numbers(x).size + numbers(at).size)
+    order = np.argsort(_vector(x))
+    return plain(np.interp(floats(at), _vector(x)[order], _vector(y)[order], np.nan, np.nan))
+
+
 _FILLS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False, "pi": math.pi}
 _FILLS |= {"NaN": math.nan, "nan": math.nan, "Inf": math.inf, "inf": math.inf}
 FUNCTIONS: dict[str, Function] = {
@@ -248,11 +288,14 @@ FUNCTIONS: dict[str, Function] = {
     "realmin": lambda _: float(np.finfo(float).tiny),
     "eye": lambda meter, *shape: plain(np.eye(*sizes(meter, shape))),
     "power": lambda meter, a, b: binary(meter, ".^", a, b),
-    "dot": lambda meter, a, b: binary(meter, "*", flat(floats(a))[None], flat(floats(b))[:, None]),
+    "dot": lambda meter, a, b: binary(meter, "*", _vector(a).conj()[None], _vector(b)[:, None]),
     "horzcat": lambda meter, *parts: joined(meter, list(parts), 1),
     "vertcat": lambda meter, *parts: joined(meter, list(parts), 0),
     "max": partial(_extreme, 1),
     "min": partial(_extreme, -1),
+    "chol": _chol,
+    "blkdiag": _blkdiag,
+    "interp1": _interp1,
     "sort": _sort,
     "find": _find,
     "diag": _diag,

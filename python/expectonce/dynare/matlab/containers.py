@@ -13,6 +13,7 @@ import numpy as np
 from .arithmetic import Function, sizes
 from .operators import joined
 from .values import (
+    AND_MORE,
     EMPTY,
     Cannot,
     Cell,
@@ -20,7 +21,7 @@ from .values import (
     Handle,
     Meter,
     Names,
-    Partly,
+    Rows,
     Unknown,
     count,
     entries,
@@ -127,6 +128,8 @@ def _ismember(meter: Meter, x: Any, among: Any) -> Any:
     def listed(value: Any) -> list[Any]:
         return texts(value) if isinstance(value, str | Cell) else flat(floats(value)).tolist()
 
+    if isinstance(x, str) and not isinstance(among, Cell):
+        x, among = numbers(x), numbers(among)
     meter.spend(len(listed(x)) + len(listed(among)))
     first = {item: place for place, item in reversed(list(enumerate(listed(among), 1)))}
     shape = (1, 1) if isinstance(x, str) else shape_of(x)
@@ -137,7 +140,7 @@ def _ismember(meter: Meter, x: Any, among: Any) -> Any:
 def _char(meter: Meter, *parts: Any) -> Any:
     meter.spend(sum(math.prod(shape_of(part)) for part in parts) / 8)
     rows = [row for part in parts for row in texts(part)]
-    return rows[0] if len(rows) == 1 else Names(objects(rows))
+    return rows[0] if len(rows) == 1 else Rows(objects(rows))
 
 
 def _strcat(meter: Meter, *parts: Any) -> Any:
@@ -153,7 +156,7 @@ def _struct(_: Meter, *pairs: Any) -> dict[str, Any]:
 def _size(_: Meter, x: Any, dimension: Any = None) -> Any:
     if dimension is None:
         return np.array([shape_of(x)], dtype=float)
-    if isinstance(x, Names) and count(dimension) == 2:
+    if type(x) is Names and count(dimension) == 2:
         raise Cannot("the width of a list of names depends on the version of Dynare")
     return float((*shape_of(x), 1)[min(count(dimension), 3) - 1])
 
@@ -186,6 +189,31 @@ def _cell(meter: Meter, *shape: Any) -> Cell:
 def _cell2mat(meter: Meter, x: Cell) -> Any:
     meter.spend(x.items.size)
     return joined(meter, [joined(meter, list(row), 1) for row in x.items], 0)
+
+
+def _whole(structure: dict[str, Any]) -> dict[str, Any]:
+    if AND_MORE in structure:
+        raise Cannot("it asks which fields one of Dynare's structures has")
+    return structure
+
+
+def _isfield(_: Meter, x: Any, name: Any) -> bool:
+    return isinstance(x, dict) and (text(name) in x or text(name) in _whole(x))
+
+
+def _num2cell(meter: Meter, x: Any) -> Cell:
+    meter.spend(numbers(x).size)
+    return Cell(floats(x).astype(object))
+
+
+def _strsplit(meter: Meter, x: Any, divider: Any = " ") -> Cell:
+    meter.spend(len(text(x)))
+    return Cell(objects(re.split(f"(?:{re.escape(text(divider))})+", text(x)), (1, -1)))
+
+
+def _strfind(meter: Meter, x: str, part: Any) -> Any:
+    meter.spend(len(x) * (1 + len(text(part)) / 100))
+    return plain(np.array([[i + 1 for i in range(len(x)) if x.startswith(text(part), i)]]))
 
 
 def _is(kinds: Any, _: Meter, x: Any) -> bool:
@@ -228,17 +256,27 @@ FUNCTIONS: dict[str, Function] = {
     "cell": _cell,
     "cell2mat": _cell2mat,
     "isequal": _equal,
-    "isfield": lambda _, x, name: isinstance(x, dict) and text(name) in x,
+    "isfield": _isfield,
     "getfield": lambda _, x, name: x[text(name)],
-    "fieldnames": lambda _, x: Cell(objects(x.keys())),
+    "fieldnames": lambda _, x: Cell(objects(_whole(x).keys())),
+    "struct2cell": lambda _, x: Cell(objects(_whole(x).values())),
+    "cell2struct": lambda _, x, names, _along=1.0: dict(
+        zip(texts(names), flat(x.items), strict=True)
+    ),
+    "num2cell": _num2cell,
+    "strncmp": lambda meter, a, b, n: _same(
+        lambda each: each[: count(n)].ljust(count(n) % 10**4, "\0"), meter, a, b
+    ),
+    "strsplit": _strsplit,
+    "strfind": _strfind,
     "rmfield": lambda _, x, name: {key: v for key, v in x.items() if key not in texts(name)},
     "filesep": lambda _: "/",
     "pwd": lambda _: ".",
     "fullfile": lambda meter, *parts: joined(meter, [f"{text(p)}/" for p in parts], 1)[:-1],
     "isreal": lambda _, x: not np.iscomplexobj(numbers(x)),
-    "ischar": partial(_is, str),
-    "iscell": partial(_is, Cell),
+    "ischar": partial(_is, (str, Rows)),
+    "iscell": lambda _, x: isinstance(x, Cell) and not isinstance(x, Rows),
     "isstruct": partial(_is, dict),
-    "isnumeric": partial(_is, (float, np.ndarray, Partly)),
+    "isnumeric": lambda _, x: isinstance(x, float | np.ndarray) and numbers(x).dtype != bool,
     "is_function_handle": partial(_is, Handle),
 }

@@ -39,6 +39,7 @@ _MISUSE = (
     AttributeError,
     np.linalg.LinAlgError,
 )
+FAILURES = (Doubtful, Cannot, *_MISUSE)
 
 Step = tuple[str, list[Node]]
 
@@ -90,7 +91,7 @@ class Evaluator(ABC):
                     *((node,) if node.kind == "name" else node.parts), outputs=outputs
                 )
             return [node.parts[0] if node.kind == "constant" else self._computed(node)]
-        except (Doubtful, Cannot, *_MISUSE) as failure:
+        except FAILURES as failure:
             return [self.instead_of(failure)] * max(outputs, 1)
 
     def instead_of(self, failure: Exception) -> Any:
@@ -224,7 +225,7 @@ class Evaluator(ABC):
             return indexing.with_content(
                 meter, whole, indices, self.replaced(inner, steps[1:], new)
             )
-        except (Doubtful, Cannot, *_MISUSE) as failure:
+        except FAILURES as failure:
             return self.instead_of(failure)
 
 

@@ -6,8 +6,10 @@ Where a condition is unknown, every branch is run *in doubt*: whatever it would 
 from __future__ import annotations
 
 import re
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,19 @@ from . import indexing
 from .evaluation import Evaluator
 from .expressions import Node
 from .passed_over import has_no_effect
-from .statements import Statement
-from .values import EMPTY, Cannot, Cell, Doubtful, OverLimit, Unknown, is_true, number, shape_of
+from .statements import Statement, nest, split
+from .values import (
+    EMPTY,
+    Cannot,
+    Cell,
+    Doubtful,
+    Handle,
+    OverLimit,
+    Unknown,
+    is_true,
+    number,
+    shape_of,
+)
 
 
 class Raised(ModelError):
@@ -30,12 +43,18 @@ class _Jump(Exception):
     """The argument is "break", "continue" or "return"."""
 
 
+@lru_cache(maxsize=4096)
+def _parsed(code: str, place: Place) -> list[Statement]:
+    return nest(split(code, lambda _: place))
+
+
 class Executor(Evaluator):
     def __init__(self, place: Place, foreign: Callable[[Any], None]) -> None:
         super().__init__()
         self.statement = Statement("expression", place, "")
         self.skipped: dict[Statement, None] = {}  # in the order met
         self.doubt: Unknown | None = None
+        self.tries = 0  # that are open
         self._foreign = foreign
         self._doubtful_jumps: set[str] = set()  # after which the doubt lasts
         self._failure: Unknown | None = None  # the latest, which MATLAB might have caught
@@ -64,6 +83,11 @@ class Executor(Evaluator):
                 "and assign them, or load them from a .mat file."
             ) from None
 
+    def parsed(self, code: str) -> list[Statement]:
+        """Of a text that the present statement runs."""
+        self.meter.spend(len(code))
+        return (_parsed if len(code) < 500 else _parsed.__wrapped__)(code, self.statement.place)
+
     def run_whole(self, body: list[Statement]) -> None:
         """A script or a function's body, which `return` leaves."""
         statement, doubt, jumps = self.statement, self.doubt, self._doubtful_jumps
@@ -89,7 +113,7 @@ class Executor(Evaluator):
                         statement.targets
                     )
                 for target, value in zip(statement.targets, values, strict=False):
-                    self.assign(target, value)
+                    self.assign(target, self.pinned(target, value))
             case "expression":
                 self.values(statement.value, 0)
             case "foreign":
@@ -117,6 +141,22 @@ class Executor(Evaluator):
         head, *steps = target.parts if target.kind == "access" else (target,)
         scope = self.scope_of(name := head.parts[0])
         scope[name] = self.replaced(scope.get(name, EMPTY), steps, self.doubt or value)
+        self.assigned(name)
+
+    @abstractmethod
+    def pinned(self, target: Node, value: Any) -> Any:
+        """What an assignment stores in place of this value."""
+
+    @abstractmethod
+    def assigned(self, name: str) -> None:
+        """Is told of each change."""
+
+    def call_in_doubt(self, function: Handle, doubt: Unknown) -> None:
+        """For what it may set beside its result, when it is not known how it would be called."""
+        outer, self.doubt = self.doubt, doubt
+        for _ in range(2):
+            function.call([], 1)
+        self.doubt = outer
 
     def _holds(self, test: Callable[[], bool]) -> bool | Unknown:
         try:
@@ -197,8 +237,15 @@ class Executor(Evaluator):
         for position, statement in enumerate(block.body):
             self._failure = None
             try:
+                self.tries += 1
                 self.run([statement])
             except Raised:
+                is_caught = True
+            else:
+                is_caught = False
+            finally:
+                self.tries -= 1
+            if is_caught:
                 return self.run([each for body in handlers for each in body])
             if doubt := self.doubt or self._failure:  # MATLAB may have failed there too.
                 return self._in_doubt(doubt, [block.body[position + 1 :], *handlers])

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from pathlib import Path
 
 from ..source import MOST_BYTES
 from .values import Cannot
 
+MOST_FOLDERS = 40
 _MOST_FILES, _MOST_BYTES_IN_ALL = 500, 16 * MOST_BYTES
 
 
@@ -17,6 +19,7 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path, self._root = path, path.resolve()
         self.contents: dict[str, bytes | None] = {}  # by relative name; None if there is none
+        self._folders: dict[str, list[str]] = {}
 
     def read(self, name: str) -> bytes | None:
         """Raises `Cannot` for a file that may be there, but may not be read."""
@@ -27,6 +30,20 @@ class Folder:
                 return None
             self.contents[name] = data
         return self.contents[name]
+
+    def below(self, name: str) -> list[str]:
+        """That folder and those in it, to a depth of three."""
+        self.read(f"{name}/.")
+        if name not in self._folders:
+            top = self._root / name
+            found = (
+                p for depth in (1, 2, 3) for p in top.glob("/".join("*" * depth)) if p.is_dir()
+            )
+            own = [
+                path.relative_to(top).as_posix() for path in itertools.islice(found, MOST_FOLDERS)
+            ]
+            self._folders[name] = [name, *(f"{name}/{each}" for each in sorted(own))]
+        return self._folders[name]
 
     def _from_disk(self, name: str) -> bytes | None:
         outside = Cannot(f'"{name:.80}" lies outside the folder of the model, so it is not read')

@@ -16,6 +16,7 @@ from .values import (
     Meter,
     Names,
     Partly,
+    Rows,
     Unknown,
     entries,
     flat,
@@ -79,7 +80,9 @@ def part(meter: Meter, value: Any, indices: list[Any]) -> Any:
     if isinstance(value, Cell):
         items = _taken(meter, value.items, indices)
         if isinstance(value, Names) and len(indices) == 2 and indices[1] is ALL:
-            return items.item() if items.size == 1 else Names(items)
+            return items.item() if items.size == 1 else type(value)(items)
+        if isinstance(value, Rows):
+            raise Cannot("it takes other than whole rows from a matrix of characters")
         return Cell(items)
     if isinstance(value, dict | Handle):
         return _taken(meter, objects([value]), indices).item()

@@ -16,8 +16,8 @@ from .values import (
     Cell,
     Grid,
     Meter,
-    Names,
     Partly,
+    Rows,
     Unknown,
     entries,
     floats,
@@ -148,7 +148,7 @@ def joined(meter: Meter, parts: list[Any], axis: int) -> Any:
             p if isinstance(p, str) else "".join(map(chr, map(int, numbers(p).flat)))
             for p in filled
         ]
-        return "".join(rows) if axis or len(rows) < 2 else Names(objects(rows))
+        return "".join(rows) if axis or len(rows) < 2 else Rows(objects(rows))
     if any(isinstance(part, Partly | Unknown) for part in filled):
         return mixed(np.concatenate([entries(part) for part in filled], axis))
     return plain(np.concatenate([numbers(part) for part in filled], axis)) if filled else EMPTY

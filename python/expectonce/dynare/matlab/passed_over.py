@@ -13,8 +13,9 @@ CHANGE_ANY_FILE = frozenset("cd chdir copyfile movefile".split())
 
 _PRINTING = (
     "disp display fprintf printf puts fputs fdisp fflush fclose warning format clc diary echo more "
-    "beep pause tic toc skipline dprintf whos who ver version lastwarn dbstop profile pkg rmpath "
-    "mkdir rmdir rng rand randn setenv maxNumCompThreads rehash"
+    "beep pause tic toc skipline dprintf whos who ver version lastwarn dbstop profile pkg "
+    "mkdir rmdir rng rand randn setenv maxNumCompThreads rehash keyboard table array2table datestr "
+    "now clock date mat2str"
 )
 _DRAWING = (
     "figure close clf cla subplot plot plot3 semilogx semilogy loglog line bar area fill patch "

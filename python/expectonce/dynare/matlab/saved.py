@@ -13,7 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from .values import EMPTY, MOST_ENTRIES, Cannot, Cell, Grid, Meter, Names, Unknown, objects, plain
+from .values import (
+    EMPTY,
+    MOST_ENTRIES,
+    Cannot,
+    Cell,
+    Grid,
+    Meter,
+    Rows,
+    Unknown,
+    objects,
+    plain,
+)
 
 _TYPES = dict(
     zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13), "i1 u1 i2 u2 i4 u4 f4 f8 i8 u8".split(), strict=True)
@@ -101,7 +112,7 @@ class _Reader:
         array = self._numbers(parts[0]).reshape(shape, order="F").astype(float)
         if kind == _CHARACTERS:
             rows = ["".join(map(chr, row.astype(int))) for row in array]
-            return "".join(rows) if len(rows) < 2 else Names(objects(map(str.rstrip, rows)))
+            return "".join(rows) if len(rows) < 2 else Rows(objects(map(str.rstrip, rows)))
         if flags & _COMPLEX:
             return plain(array + 1j * self._numbers(parts[1]).reshape(shape, order="F"))
         return plain(array != 0 if flags & _LOGICAL else array)

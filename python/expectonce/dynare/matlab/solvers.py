@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import Error
 from .operators import charge_for_algebra
 from .values import Cannot, Grid, Meter, flat, floats, number, plain
 
@@ -39,7 +40,9 @@ def _root(meter: Meter, function: Callback, guess: Any, more: tuple[Any, ...]) -
         return np.nan_to_num(real(x), nan=_FAR_OFF)
 
     def size(x: Grid) -> float:
-        return float(np.abs(residuals(x)).max())
+        # Many functions tend to zero far away, which is no root.
+        is_near = np.abs(x).max() < _FAR_OFF * (1 + np.abs(start).max())
+        return float(np.abs(residuals(x)).max()) if is_near else math.inf
 
     if np.isnan(first := real(start)).any():
         raise Cannot("the function to solve has no real value at its starting point")
@@ -91,6 +94,10 @@ def csolve(meter: Meter, function: Callback, guess: Any, *more: Any) -> Any:
     return _root(meter, function, guess, more[3:])[0], 0.0
 
 
+def dynare_solve(meter: Meter, function: Callback, guess: Any, _options: Any, *more: Any) -> Any:
+    return _root(meter, function, guess, more)[0], False
+
+
 def fzero(meter: Meter, function: Callback, start: Any, _options: Any = None, *more: Any) -> Any:
     from scipy.optimize import brentq
 
@@ -104,7 +111,12 @@ def fzero(meter: Meter, function: Callback, start: Any, _options: Any = None, *m
     low, high = ends if len(ends) == 2 else _bracket(value, number(start))
     if not value(low) * value(high) <= 0:
         raise Cannot("the function does not change its sign over the interval of fzero")
-    x = float(brentq(value, low, high, xtol=1e-300, rtol=1e-15, maxiter=2000))
+    try:
+        x = float(brentq(value, low, high, xtol=1e-300, rtol=1e-15, maxiter=2000))
+    except Error:
+        raise
+    except (ValueError, RuntimeError):
+        raise Cannot("fzero meets a pole, or a value that is not real") from None
     if not abs(value(x)) <= max(abs(value(low)), abs(value(high))):
         raise Cannot("fzero ends at a pole, and not at a root")
     return x, value(x), 1.0, {}
@@ -175,7 +187,9 @@ def integral(meter: Meter, function: Callback, low: Any, high: Any, *_options: A
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "fsolve": fsolve,
     "csolve": csolve,
+    "dynare_solve": dynare_solve,
     "fzero": fzero,
+    "fminunc": fminsearch,
     "fminsearch": fminsearch,
     "fminbnd": fminbnd,
     **dict.fromkeys(("integral", "quad", "quadgk"), integral),

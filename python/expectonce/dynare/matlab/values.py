@@ -18,6 +18,7 @@ from ..source import Place
 MOST_STEPS, MOST_ENTRIES = 3_000_000, 4_000_000
 _ENTRIES_IN_A_STEP = 16  # so that all arrays together hold at most 50 million
 EMPTY = np.zeros((0, 0))
+AND_MORE = "…"  # a key of a structure that has fields which are not known
 
 Grid = NDArray[Any]
 
@@ -48,6 +49,10 @@ class Cell:
 
 class Names(Cell):
     """A column of texts that also serves as a matrix of characters, as in Dynare before 4.6."""
+
+
+class Rows(Names):
+    """A matrix of characters. Its rows are kept without the blanks that fill them up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +147,8 @@ def doubt_in(values: Iterable[Any]) -> Unknown | None:
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
+    if isinstance(value, Rows):
+        return len(value.items), max(map(len, value.items.flat), default=0)
     if isinstance(value, Cell | Partly):
         return value.items.shape
     if isinstance(value, str):
