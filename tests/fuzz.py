@@ -1,6 +1,6 @@
 """Fuzzes the readers of users' files, which must answer or raise `eo.Error`. It needs atheris.
 
-python tests/fuzz.py dynare|macros|saved [libFuzzer's flags, such as -max_total_time=300]
+python tests/fuzz.py dynare|matlab|macros|saved [libFuzzer's flags, such as -max_total_time=300]
 """
 
 import io
@@ -17,6 +17,8 @@ with atheris.instrument_imports(include=["expectonce"]):
     import expectonce as eo
     import numpy as np
     from expectonce.dynare.macros import expand
+    from expectonce.dynare.matlab import values
+    from test_matlab import CODE
 
 ROOT = Path(__file__).parents[1]
 MACROS = b"""@#define names = ["a", "b"]
@@ -38,6 +40,10 @@ ODD_VALUES = [None, -1, 0, 1, 3, 10**6, 2**40, 1e308, -0.5, "x", [], [0], [[]], 
 def dynare(data, path):
     path.write_bytes(data)
     eo.read_dynare(path)
+
+
+def matlab(data, path):
+    dynare(b"var x; parameters a; a = 1; model; x = a; end; verbatim;\n" + data, path)
 
 
 def macros(data, path):
@@ -92,13 +98,20 @@ def changed_array(content, choices):
 
 
 def main(name, *flags):
-    reader = {"dynare": dynare, "macros": macros, "saved": saved}[name]
+    reader = {"dynare": dynare, "matlab": matlab, "macros": macros, "saved": saved}[name]
     warnings.simplefilter("ignore")
+    values.MOST_STEPS //= 100  # An endless loop must end soon, slow as instrumented code is.
     with tempfile.TemporaryDirectory() as folder:
         corpus = Path(folder, "corpus")
         corpus.mkdir()
-        models = [path.read_bytes() for path in ROOT.glob("tests/data/*.mod")]
-        seeds = {"dynare": models, "macros": [MACROS], "saved": [bytes(range(7, 250, 5))]}[name]
+        models = [path.read_bytes() for path in ROOT.glob("tests/data/**/*.mod")]
+        code = [f"{text}\nM_.params = v;".encode() for text, _ in CODE]
+        seeds = {
+            "dynare": models,
+            "matlab": code,
+            "macros": [MACROS],
+            "saved": [bytes(range(7, 250, 5))],
+        }[name]
         for number, seed in enumerate(seeds):
             (corpus / str(number)).write_bytes(seed)
 

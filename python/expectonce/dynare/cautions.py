@@ -6,9 +6,11 @@ import numpy as np
 
 from .._errors import ModelError, listing
 from .._machine import new_context
+from ..compiler.calibrated import CalibratedModel
 from ..compiler.compiled import compile_model
 from ..model import access
 from ..model.graph import Leaf
+from ..model.model import Model
 from ..solvers.local.first_order import UnitRootError, find_first_order
 from ..solvers.local.steady_state import at_rest
 from .reading import Outcome, place_of
@@ -29,6 +31,12 @@ def cautions(outcome: Outcome, *, warn_of_sizes: bool) -> list[str]:
         )
     context = new_context()
     model, calibrated = at_rest(outcome.model, context)
+    if not run.is_checked and (drifting := _drifting(model, calibrated)):
+        messages.append(
+            f"{translation.outline.model_place}: {listing(drifting)} grow even with no shocks. "
+            "Paths and responses here have that growth, which Dynare leaves out under "
+            "steady(nocheck)."
+        )
     try:
         first_order = find_first_order(compile_model(model), calibrated.core, context)
     except UnitRootError as error:
@@ -50,6 +58,12 @@ def cautions(outcome: Outcome, *, warn_of_sizes: bool) -> list[str]:
             "shock_scale=1 keeps it as it is."
         )
     return messages
+
+
+def _drifting(model: Model, calibrated: CalibratedModel) -> list[str]:
+    choices, trends = compile_model(model).choices, access.declarations(model).trends
+    growth = {t.anchor[0]: calibrated.reference[choices.index(t.growth)] for t in trends}
+    return [name.partition("(")[0] for name, rate in growth.items() if abs(rate) > 1e-9]
 
 
 def _require_balanced_growth(outcome: Outcome) -> None:

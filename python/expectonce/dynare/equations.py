@@ -143,9 +143,9 @@ class _ModelReader(Reader):
 
     def expectation(self, lead: int, argument: Syntax) -> Expression:
         forecast = functions.E(self.shifted(self(argument), -lead))
-        if lead >= 0:
+        if lead >= 0 and not self.outline.commands(*RAMSEY):
             return self.shifted(forecast, lead)
-        # An earlier expectation is the lag of a variable that holds it.
+        # An earlier expectation is the lag of a variable that holds it. A planner needs one too.
         known = self.block.forecasts
         name = known.setdefault(access.node(forecast), f"expectation{len(known) + 1}.aux")
         if name not in self.block.variables:

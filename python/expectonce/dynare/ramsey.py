@@ -44,7 +44,7 @@ class Planner:
                 graph.has_expectation(realised(n)) for n in equation.nodes
             ):
                 raise equation.statement.place.error(
-                    "under optimal policy an equation cannot hold EXPECTATION(0), a regime or a "
+                    "under optimal policy an equation cannot hold a regime or a "
                     "complementarity. Put bounds in a ramsey_constraints block."
                 )
         for name in (name for name in self._bounds if name in exogenous):

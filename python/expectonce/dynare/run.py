@@ -56,7 +56,7 @@ class Run:
         self._starts = dict.fromkeys(workspace.names["var"], 0.0)  # the latest that were known
         self._homotopy: dict[str, list[Value]] = {}
         self._before_endval: dict[str, dict[str, Value]] = {}
-        self._is_checked, self._last = True, machine.statement
+        self.is_checked, self._last = True, machine.statement
         self._simulates = bool(outline.commands(*_SIMULATING))
         machine.builtins |= {
             "steady": self._steady,
@@ -146,7 +146,7 @@ class Run:
                 }
             case "steady":
                 options = statement.arguments()[0]
-                self._is_checked &= "nocheck" not in options
+                self.is_checked &= "nocheck" not in options
                 if "homotopy_mode" in options and options["homotopy_mode"].text.strip() != "0":
                     self._follow_homotopy(statement)
                 self._steady()
@@ -278,7 +278,7 @@ class Run:
                 "is searched for instead."
             ] = None
         is_whole = not (doubts or self.workspace.overrides or self.outline.commands(*RAMSEY))
-        self.claim = place if is_whole and self._is_checked else None
+        self.claim = place if is_whole and self.is_checked else None
         self.workspace.update("var", values)
         return True
 

@@ -182,6 +182,8 @@ def texts(value: Any) -> list[str]:
 
 
 def is_true(value: Any) -> bool:
+    if isinstance(value, bool):
+        return value
     array = numbers(value)
     if np.isnan(array).any():
         raise Cannot("a condition is NaN")
