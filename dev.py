@@ -70,7 +70,7 @@ def demo():
 
 def test(*arguments):
     install("test", every_core=not arguments)
-    run("python", "-m", "pytest", "-q", *arguments)
+    run("python", "-m", "pytest", "-q", *(arguments or ["-n2"]))
     if not arguments:
         again = ["tests/test_engine.py", "tests/test_parts.py"]
         run("python", "-m", "pytest", "-q", *again, EXPECTONCE_CORE="baseline")
