@@ -136,6 +136,14 @@ def test_steady_leaves_its_values_for_later_lines(read):
     assert (model.parameter_values["b"], model.steady_state()["y"]) == pytest.approx((2, 6))
 
 
+def test_stoch_simul_as_a_function_ends_the_run_too(read):
+    text = (
+        AR1
+        + "rho = 0.5;\n[info, oo_] = stoch_simul(M_, options_, oo_, {});\nrho = 0.9;\nstoch_simul;"
+    )
+    assert read(text).parameter_values == {"rho": 0.5}
+
+
 def test_a_homotopy_ends_at_its_last_values(read):
     text = """var y; varexo g; parameters a; a = 1; model; log(y) = a + g; end; initval; y = 3; end;
         homotopy_setup; a, 1, 2; g, 1; end; steady(homotopy_mode=1, homotopy_steps=5);"""

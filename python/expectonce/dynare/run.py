@@ -181,11 +181,6 @@ class Run:
             workspace.set_option("instruments", Names(objects(names)))
 
     def _called_from_matlab(self, *arguments: Any) -> None:
-        if self._simulates:  # Each of Dynare's own commands would come to this.
-            self.machine.skip()
-            raise self.machine.refusal(
-                "it calls stoch_simul as a function, before the command itself"
-            )
         listed = arguments[-1] if arguments and isinstance(arguments[-1], Cell) else None
         self._last = self.machine.statement
         self._end({}, texts(listed) if listed else [])
