@@ -10,12 +10,12 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "python" / "expectonce"
 LAYERS = (
     "_core _report _errors _checks _machine model compiler approximation bases grids integration "
-    "regression storage results solvers households _routes _settling _solve studies dynare "
-    "models replication cli"
+    "regression futures storage results solvers households _routes _settling _futures _solve "
+    "studies dynare models replication cli"
 ).split()
 FOLDERS = (
     "support tape integration regression basis iteration model local policy methods backward "
-    "households bindings"
+    "households futures bindings"
 ).split()
 MODULES = [
     path

@@ -59,52 +59,20 @@ bool Iterate::read_image() {
       image_.row(point).segment(regime * f, f) = values_.row(point).segment(regime * f, f);
     }
   }
-  sweep_.complete(image_);
-  // Extrapolation from the edge of what is feasible can be as steep as any.
-  constexpr double kFarthestInLogs = 30;
-  for (Index j = 0; j < image_.cols(); ++j) {
-    const auto& known = sweep_.state.known[j / f];
-    if (table_.signs[j % f] == 0 || !sweep_.state.completions[j / f]) continue;
-    double low = kInfinity, high = -kInfinity;
-    for (Index point = 0; point < table_.points; ++point) {
-      if (!known[point]) continue;
-      low = std::min(low, image_(point, j));
-      high = std::max(high, image_(point, j));
-    }
-    image_.col(j) = image_.col(j).cwiseMax(low - kFarthestInLogs).cwiseMin(high + kFarthestInLogs);
-  }
+  sweep_.complete_table(image_, table_.signs);
   return image_.allFinite() && sweep_.unknown_share() < 1;
 }
 
 bool Iterate::start() {
-  const System& system = *problem_.model->system;
   sweep_.adopt();
   if (options_.earlier) {
     sweep_.state.forced = false;
     sweep_.solve(*forecast_from(problem_.model, *options_.earlier), kLoosest);
   }
   if (options_.from_last_period) sweep_.solve(LastPeriod(*problem_.model), kLoosest);
-  // A multiplier can be positive everywhere only by rounding.
-  constexpr double kRounding = 1e-13;
-  const Matrix& outputs = sweep_.state.outputs;
-  values_.resize(table_.points, table_.functions * table_.regimes);
-  for (Index j = 0; j < table_.functions; ++j) {
-    std::vector<double> own;
-    for (Index row = 0; row < outputs.rows(); ++row) {
-      if (sweep_.state.shares[row] > 0) own.push_back(outputs(row, j));
-    }
-    if (own.empty()) return false;
-    std::nth_element(own.begin(), own.begin() + length(own) / 2, own.end());
-    const double middle = own[own.size() / 2], sign = middle > 0 ? 1 : -1;
-    const bool one_sign = std::all_of(own.begin(), own.end(), [&](double value) {
-      return sign * value > kRounding * std::abs(middle);
-    });
-    const bool is_choice = system.has_laws() && system.ahead.outcomes[j] < system.choices;
-    table_.signs[j] = one_sign && !is_choice ? sign : 0;
-    for (Index regime = 0; regime < table_.regimes; ++regime) {
-      values_.col(regime * table_.functions + j).setConstant(middle);
-    }
-  }
+  if (sweep_.unknown_share() == 1) return false;
+  table_.signs = sweep_.signs();
+  values_ = sweep_.medians().transpose().replicate(table_.points, table_.regimes);
   table_.to_fit(values_);
   if (!read_image()) return false;
   values_ = image_;

@@ -161,7 +161,7 @@ bool Sweep::solve(const Forecast& forecast, double tolerance, bool tentative) {
   }
 
   state.forced = false;
-  for (Index regime = 0; regime < length(state.known); ++regime) {
+  for (Index regime = 0; may_force && regime < length(state.known); ++regime) {
     const auto& known = state.known[regime];
     const auto unknown = static_cast<double>(std::count(known.begin(), known.end(), false));
     state.forced |= unknown > kMostUnknown * static_cast<double>(points_);
@@ -287,6 +287,50 @@ void Sweep::complete(Matrix& table) const {
   for (Index regime = 0; regime < length(state.known); ++regime) {
     if (const auto& fill = state.completions[regime]) fill(table.middleCols(regime * width, width));
   }
+}
+
+void Sweep::complete_table(Matrix& table, const Vector& signs) const {
+  const Index f = signs.size();
+  complete(table);
+  // Extrapolation from the edge of what is feasible can be as steep as any.
+  constexpr double kFarthestInLogs = 30;
+  for (Index j = 0; j < table.cols(); ++j) {
+    const auto& known = state.known[j / f];
+    if (signs[j % f] == 0 || !state.completions[j / f]) continue;
+    double low = kInfinity, high = -kInfinity;
+    for (Index point = 0; point < points_; ++point) {
+      if (!known[point]) continue;
+      low = std::min(low, table(point, j));
+      high = std::max(high, table(point, j));
+    }
+    table.col(j) = table.col(j).cwiseMax(low - kFarthestInLogs).cwiseMin(high + kFarthestInLogs);
+  }
+}
+
+Vector Sweep::medians() const {
+  Vector result = Vector::Zero(functions());
+  for (Index j = 0; j < functions(); ++j) {
+    std::vector<double> own;
+    for (Index row : all_) {
+      if (state.shares[row] > 0) own.push_back(state.outputs(row, j));
+    }
+    std::nth_element(own.begin(), own.begin() + length(own) / 2, own.end());
+    if (!own.empty()) result[j] = own[own.size() / 2];
+  }
+  return result;
+}
+
+Vector Sweep::signs() const {
+  constexpr double kRounding = 1e-13;  // a multiplier can be positive everywhere only by this
+  Vector result = medians();
+  for (Index j = 0; j < functions(); ++j) {
+    const double sign = result[j] > 0 ? 1 : -1, least = kRounding * std::abs(result[j]);
+    const bool one_sign =
+        (state.shares.array() <= 0 || sign * state.outputs.col(j).array() > least).all();
+    const bool is_choice = system_.has_laws() && system_.ahead.outcomes[j] < system_.choices;
+    result[j] = one_sign && !is_choice ? sign : 0;
+  }
+  return result;
 }
 
 double Sweep::unknown_share() const {

@@ -23,6 +23,7 @@ class Sweep {
     bool forced = false;  // whether rows that were not solved stand in, for lack of others
   };
   State state;
+  bool may_force = true;
 
   Index points() const { return points_; }
   Index functions() const { return state.outputs.cols(); }
@@ -43,6 +44,12 @@ class Sweep {
   Matrix gather(const Matrix& by_row) const;
   // Fills in the other points, as far as the basis can.
   void complete(Matrix& table) const;
+  // The same for the table's functions, of which those that have a sign are in logarithms.
+  void complete_table(Matrix& table, const Vector& signs) const;
+  // The sign that each function has in all rows that count; zero if none, or if it is a choice.
+  Vector signs() const;
+  // Each function's median over those rows. Zero if there are none.
+  Vector medians() const;
   double unknown_share() const;
 
  private:

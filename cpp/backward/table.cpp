@@ -66,14 +66,6 @@ Matrix Table::over_shocks(Matrix levels) const {
   return levels;
 }
 
-Matrix Table::over_chain(Matrix levels) const {
-  if (regimes > 1 && levels.size() > 0) {
-    Eigen::Map<Matrix> by_regime(levels.data(), levels.size() / regimes, regimes);
-    by_regime = product(by_regime, transposed(problem_.model->shocks.transition));
-  }
-  return levels;
-}
-
 const Approximation& Table::approximate(const Matrix& values) {
   if (problem_.model->system->has_laws()) {
     approximation_ = {problem_.basis, fit(values), Timing::today,
@@ -90,7 +82,7 @@ const Approximation& Table::approximate(const Matrix& values) {
     if (sign == 0) continue;
     expected.col(j) = sign * (sign * expected.col(j)).cwiseMax(sign * kLeastShare * levels_.col(j));
   }
-  expected = over_chain(std::move(expected));
+  expected = over_chain(std::move(expected), problem_.model->shocks.transition);
   inverse_expected_ = expected.cwiseInverse();
   for (Index j = 0; j < expected.cols(); ++j) {
     if (signs[j % functions] != 0) continue;
@@ -105,7 +97,7 @@ const Approximation& Table::approximate(const Matrix& values) {
 Matrix Table::change(Matrix values) const {
   if (!problem_.model->system->has_laws()) {
     values.array() *= levels_.array();
-    values = over_chain(over_shocks(std::move(values)));
+    values = over_chain(over_shocks(std::move(values)), problem_.model->shocks.transition);
     values.array() *= inverse_expected_.array();
   }
   return problem_.basis->interpolates() ? std::move(values) : fit(values);

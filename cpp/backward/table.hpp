@@ -32,7 +32,6 @@ class Table {
 
  private:
   Matrix over_shocks(Matrix levels) const;
-  Matrix over_chain(Matrix levels) const;
 
   const Problem& problem_;
   const Context& context_;

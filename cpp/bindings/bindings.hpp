@@ -36,5 +36,6 @@ void bind_parts(py::module_& module);
 void bind_model(py::module_& module);
 void bind_policy(py::module_& module);
 void bind_methods(py::module_& module);
+void bind_futures(py::module_& module);
 
 }  // namespace expectonce

@@ -95,6 +95,7 @@ void bind_model(py::module_& module) {
            "quantities"_a, "endogenous"_a, "states"_a, "parameters"_a, "in_logs"_a, "laws"_a,
            "limits"_a, "branches"_a)
       .def_readonly("expectations", &System::expectations)
+      .def_property_readonly("outcomes", [](const System& s) { return s.ahead.outcomes.size(); })
       .def_readonly("has_kinks", &System::has_kinks)
       .def_readonly("has_nested_expectations", &System::has_nested_expectations);
   bind_shared<Chart>(module, "Chart")

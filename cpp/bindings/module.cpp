@@ -53,4 +53,5 @@ PYBIND11_MODULE(EXPECTONCE_MODULE, module) {
   bind_model(module);
   bind_policy(module);
   bind_methods(module);
+  bind_futures(module);
 }

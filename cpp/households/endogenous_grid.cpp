@@ -38,17 +38,78 @@ Matrix most_alike(const CalibratedModel& model, const Decisions& at, const Matri
 
 }  // namespace
 
+void require_household(const CalibratedModel& model, const CalibratedModel& inverse) {
+  const System &own = *model.system, &other = *inverse.system;
+  require(own.endogenous == 1 && model.shocks.gaussian() == 0 && own.expectations > 0 &&
+              !own.has_nested_expectations && other.choices == own.choices &&
+              other.expectations == own.expectations,
+          "the model is not a household's");
+}
+
+bool EndogenousGrid::step(const Policy& forward, const Policy& backward, const Vector& next_knots,
+                          const Matrix& expected, Decisions& at, double tolerance,
+                          const Context& context) {
+  const CalibratedModel& model = forward.model();
+  const System& system = *model.system;
+  const Index knots = next_knots.size(), regimes = model.shocks.regimes();
+  const Index m = system.expectations, rows = knots * regimes;
+  Vector grid = at.states.col(0).head(knots), savings = next_knots;
+  if (system.in_logs[0]) exponentiate(grid);
+  if (system.in_logs[0]) exponentiate(savings);
+  points_.states = at.states;
+  points_.states.col(0) = next_knots.replicate(regimes, 1);
+  points_.expectations.resize(rows, m);
+  for (Index regime = 0; regime < regimes; ++regime) {
+    points_.expectations.middleRows(regime * knots, knots) = expected.middleCols(regime * m, m);
+  }
+  const Matrix before = points_.choices;
+  if (!backward.try_refine(points_, tolerance / 10, context)) {
+    points_.choices = most_alike(model, at, points_.expectations, context);
+    if (!backward.try_refine(points_, tolerance / 10, context)) {
+      points_.choices = before;
+      return false;
+    }
+  }
+
+  // Choices are interpolated in levels, in which they and the budget are close to linear.
+  Matrix levels = points_.choices;
+  convert_logs(system, levels, true);
+  const Vector assets = levels.col(0);
+  levels.col(0) = savings.replicate(regimes, 1);
+  std::vector<Index> bound, first_rows;
+  monotone = true;
+  for (Index first = 0; first < rows; first += knots) {
+    const auto own = assets.segment(first, knots);
+    monotone &= (own.tail(knots - 1).array() > own.head(knots - 1).array()).all();
+    for (Index i = 0, left = 0; i < knots; ++i) {
+      while (left + 2 < knots && own[left + 1] <= grid[i]) ++left;
+      const double t = std::max(0.0, (grid[i] - own[left]) / (own[left + 1] - own[left]));
+      for (Index j = 0; j < levels.cols(); ++j) {
+        const double low = levels(first + left, j);
+        at.choices(first + i, j) = low + t * (levels(first + left + 1, j) - low);
+      }
+      if (grid[i] >= own[0]) continue;
+      bound.push_back(first + i);
+      first_rows.push_back(first);
+    }
+  }
+  convert_logs(system, at.choices, false);
+  Decisions limited{at.states(bound, Eigen::indexing::all), at.choices(bound, Eigen::indexing::all),
+                    points_.expectations(first_rows, Eigen::indexing::all)};
+  if (!forward.try_refine(limited, tolerance, context)) return false;
+  at.choices(bound, Eigen::indexing::all) = limited.choices;
+  return true;
+}
+
 FixedPoint solve_household(const Problem& problem, std::shared_ptr<const CalibratedModel> inverse,
                            bool precondition, const Context& context) {
   FittingPoints points(problem, context);
   const CalibratedModel& model = *problem.model;
   const System& system = *model.system;
   const Index knots = problem.basis->size(), regimes = model.shocks.regimes();
-  const Index m = system.expectations, rows = knots * regimes;
-  require(inverse && system.endogenous == 1 && model.shocks.gaussian() == 0 && m > 0 &&
-              problem.basis->interpolates() && !system.has_nested_expectations &&
-              inverse->system->choices == system.choices && inverse->system->expectations == m,
-          "the model is not a household's");
+  const Index m = system.expectations;
+  require(inverse && problem.basis->interpolates(), "a household needs a spline and an inverse");
+  require_household(model, *inverse);
   const Guide flat{Matrix::Zero(system.choices, system.states), Matrix::Zero(m, 1)};
   const Policy backward(std::move(inverse), nullptr, flat), forward(problem.model, nullptr, flat);
   const ExpectationMap expect(model, *problem.basis, {}, context);
@@ -60,60 +121,19 @@ FixedPoint solve_household(const Problem& problem, std::shared_ptr<const Calibra
   fitted.coefficients = points.fit(values);
   points.units = (fitted.signs.array() == 0).select(points.units, 1.0);
 
-  Vector grid = at.states.col(0).head(knots);
+  const Vector own_knots = at.states.col(0).head(knots);
+  Vector grid = own_knots;
   if (system.in_logs[0]) exponentiate(grid);
-  Decisions endogenous{at.states, at.choices, Matrix(rows, m)};
-  bool monotone = true;
+  EndogenousGrid endogenous(at);
   const auto step_back = [&](const Matrix& b, Matrix& image) {
     // Near a natural limit, consumption is a small difference of the budget's large terms.
     const bool is_steep = fitted.signs.all() && b.maxCoeff() - b.minCoeff() > kSteepRange;
     const double tolerance = is_steep ? kRounding : points.tolerance();
     Matrix expected = b;
     fitted.from_fit(expected);
-    Eigen::Map<Matrix> by_regime(expected.data(), knots * m, regimes);
-    by_regime = product(by_regime, transposed(model.shocks.transition));
-    for (Index regime = 0; regime < regimes; ++regime) {
-      endogenous.expectations.middleRows(regime * knots, knots) =
-          expected.middleCols(regime * m, m);
-    }
-    const Matrix before = endogenous.choices;
-    if (!backward.try_refine(endogenous, tolerance / 10, context)) {
-      endogenous.choices = most_alike(model, points.at, endogenous.expectations, context);
-      if (!backward.try_refine(endogenous, tolerance / 10, context)) {
-        endogenous.choices = before;
-        return false;
-      }
-    }
-
-    // Choices are interpolated in levels, in which they and the budget are close to linear.
-    Matrix levels = endogenous.choices;
-    convert_logs(system, levels, true);
-    const Vector assets = levels.col(0);
-    levels.col(0) = grid.replicate(regimes, 1);
-    std::vector<Index> bound, first_rows;
-    monotone = true;
-    for (Index first = 0; first < rows; first += knots) {
-      const auto own = assets.segment(first, knots);
-      monotone &= (own.tail(knots - 1).array() > own.head(knots - 1).array()).all();
-      for (Index i = 0, left = 0; i < knots; ++i) {
-        while (left + 2 < knots && own[left + 1] <= grid[i]) ++left;
-        const double t = std::max(0.0, (grid[i] - own[left]) / (own[left + 1] - own[left]));
-        for (Index j = 0; j < levels.cols(); ++j) {
-          const double low = levels(first + left, j);
-          at.choices(first + i, j) = low + t * (levels(first + left + 1, j) - low);
-        }
-        if (grid[i] >= own[0]) continue;
-        bound.push_back(first + i);
-        first_rows.push_back(first);
-      }
-    }
-    convert_logs(system, at.choices, false);
-    Decisions limited{at.states(bound, Eigen::indexing::all),
-                      at.choices(bound, Eigen::indexing::all),
-                      endogenous.expectations(first_rows, Eigen::indexing::all)};
-    if (!forward.try_refine(limited, tolerance, context)) return false;
-    at.choices(bound, Eigen::indexing::all) = limited.choices;
-
+    expected = over_chain(std::move(expected), model.shocks.transition);
+    if (!endogenous.step(forward, backward, own_knots, expected, at, tolerance, context))
+      return false;
     values = evaluate(model, system.integrands, at, context);
     fitted.to_fit(values);
     image = points.fit(values, b).coefficients;
@@ -143,7 +163,7 @@ FixedPoint solve_household(const Problem& problem, std::shared_ptr<const Calibra
   };
   const Course course = points.iterate(fitted.coefficients, map, [&](double residual) {
     last_residual = residual;
-    return Verdict{residual, 0, monotone, renewed};
+    return Verdict{residual, 0, endogenous.monotone, renewed};
   });
   return {course, expect(fitted), std::move(at)};
 }

@@ -43,9 +43,7 @@ CalibratedModel::CalibratedModel(std::shared_ptr<const System> compiled,
   require(own_parameters.size() == s.parameters && choice.size() == s.choices &&
               s.endogenous + shocks.size() == s.states,
           "the numbers of a model do not match its equations");
-  rho_transposed_ = shocks.rho.transpose();
-  drift_ = shocks.mean - product(shocks.rho, shocks.mean);
-  independent_ = shocks.rho.isDiagonal(0);
+  prepare_shocks();
   state.resize(s.states);
   state << choice.head(s.endogenous), shocks.centre();
 
@@ -111,6 +109,20 @@ CalibratedModel::CalibratedModel(std::shared_ptr<const System> compiled,
     floors[i] = vanishes ? unit : kNegligible * scales[i];
     if (vanishes) scales[i] = unit;
   }
+}
+
+CalibratedModel::CalibratedModel(const CalibratedModel& base, const Vector& own_parameters,
+                                 Shocks own_shocks)
+    : CalibratedModel(base) {
+  parameters.head(system->parameters) = own_parameters;
+  shocks = std::move(own_shocks);
+  prepare_shocks();
+}
+
+void CalibratedModel::prepare_shocks() {
+  rho_transposed_ = shocks.rho.transpose();
+  drift_ = shocks.mean - product(shocks.rho, shocks.mean);
+  independent_ = shocks.rho.isDiagonal(0);
 }
 
 const Elimination* CalibratedModel::elimination() const {

@@ -24,6 +24,8 @@ struct CalibratedModel {
   // `choice` is the steady state, or else any point at which the equations are finite.
   CalibratedModel(std::shared_ptr<const System> system, const Vector& parameters, Shocks shocks,
                   Vector choice);
+  // With other numbers, but all that `base` has found at its point of reference.
+  CalibratedModel(const CalibratedModel& base, const Vector& parameters, Shocks shocks);
 
   std::shared_ptr<const System> system;
   Shocks shocks;
@@ -60,6 +62,8 @@ struct CalibratedModel {
   void unit_free(const Interpreter& interpreter, Lanes& residuals) const;
 
  private:
+  void prepare_shocks();
+
   Matrix rho_transposed_;
   Vector drift_;
   bool independent_;

@@ -135,6 +135,15 @@ double FittedForecast::cost() const {
   return a.basis->cost() * static_cast<double>(nodes * (a.signs.size() + 1));
 }
 
+Matrix over_chain(Matrix values, const Matrix& transition) {
+  const Index regimes = transition.rows();
+  if (regimes > 1 && values.size() > 0) {
+    Eigen::Map<Matrix> by_regime(values.data(), values.size() / regimes, regimes);
+    by_regime = product(by_regime, transposed(transition));
+  }
+  return values;
+}
+
 ExpectationMap::ExpectationMap(const CalibratedModel& model, const Basis& basis,
                                const Integration& integration, const Context& context)
     : transition_(model.shocks.transition) {
@@ -154,12 +163,7 @@ Approximation ExpectationMap::operator()(Approximation a) const {
   require(!a.logarithmic || a.basis->interpolates(),
           "the exponential of a polynomial has no precomputed expectation");
   a.from_fit(a.coefficients);
-  a.coefficients = sparse_product(map_, a.coefficients);
-  if (transition_.rows() > 1) {
-    Eigen::Map<Matrix> by_regime(a.coefficients.data(), a.coefficients.size() / transition_.rows(),
-                                 transition_.rows());
-    by_regime = product(by_regime, transposed(transition_));
-  }
+  a.coefficients = over_chain(sparse_product(map_, a.coefficients), transition_);
   a.to_fit(a.coefficients);
   return a;
 }

@@ -91,6 +91,10 @@ struct Integration {
   Matrix draws = {};
 };
 
+// From a group of columns for each of next period's states of the chain, to their means from
+// today's.
+Matrix over_chain(Matrix values, const Matrix& transition);
+
 // Turns fitted functions into their expectation: by the map M where that is precomputed.
 class ExpectationMap {
  public:

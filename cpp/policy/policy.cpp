@@ -83,7 +83,7 @@ double Policy::cost() const {
   return 3 * (tape_cost(model_->system->newton.tape) + (forecast_ ? forecast_->cost() : 0));
 }
 
-Policy::Solver::Solver(const Policy& policy)
+Policy::Solver::Solver(const Policy& policy, const Policy* before)
     : policy_(policy),
       first_guess_(policy.guide_.first_guess ? policy.guide_.first_guess->function() : nullptr) {
   // Newton's own Jacobian costs little in a small system, and is needed at a kink.
@@ -94,7 +94,8 @@ Policy::Solver::Solver(const Policy& policy)
   if (!small && plain && !unguided && policy.regular() && !policy.linear_) {
     chord_.emplace(*policy.model_, policy.forecast_.get(), policy.chord_);
   }
-  if (system.has_laws()) laws_.emplace(static_cast<const LawForecast&>(*policy.forecast_));
+  const Policy& leaving = before ? *before : policy;
+  if (system.has_laws()) laws_.emplace(static_cast<const LawForecast&>(*leaving.forecast_));
 }
 
 void Policy::Solver::add_response(const Matrix& transposed, int count, Lanes& to) {

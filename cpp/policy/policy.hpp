@@ -44,7 +44,8 @@ class Policy {
   // For use by one thread.
   class Solver {
    public:
-    explicit Solver(const Policy& policy);
+    // The laws of motion that lead into its period are those of `before`, if that is another.
+    explicit Solver(const Policy& policy, const Policy* before = nullptr);
 
     void guess(Block& block);
     // Guesses from the choices in `block`, which were made at the states `before`.

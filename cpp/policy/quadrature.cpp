@@ -118,8 +118,9 @@ Index QuadratureForecast::nodes() const {
 }
 
 Forecast::Function QuadratureForecast::function() const {
-  return Worker{*this, Policy::Solver(policy_),
-                Interpreter(model_.system->integrands, model_.parameters),
+  const CalibratedModel& later = today ? policy_.model() : model_;
+  return Worker{*this, Policy::Solver(policy_, today),
+                Interpreter(later.system->integrands, later.parameters),
                 policy_.model().system->block()};
 }
 

@@ -19,6 +19,8 @@ class QuadratureForecast final : public Forecast {
   double tolerance = kExact;
   // Whether nodes with no solution are left out, with their weight as one more output.
   bool counts_losses = false;
+  // If today's policy is another. The integrands then take next period's parameters.
+  const Policy* today = nullptr;
 
  private:
   struct Worker;

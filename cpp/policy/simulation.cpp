@@ -18,15 +18,21 @@ Index draw_regime(const Matrix& transition, Index from, double uniform) {
 Decisions simulate(const Policy& policy, const Matrix& initial, const Matrix& innovations,
                    const Vector& uniforms, double tolerance, const Context& context,
                    const SimulationOptions& options) {
-  const CalibratedModel& model = policy.model();
-  const System& system = *model.system;
-  const Shocks& shocks = model.shocks;
+  return simulate_by_period([&](Index) -> const Policy& { return policy; }, policy.model(), initial,
+                            innovations, uniforms, tolerance, context, options);
+}
+
+Decisions simulate_by_period(const std::function<const Policy&(Index period)>& policy_in,
+                             const CalibratedModel& before, const Matrix& initial,
+                             const Matrix& innovations, const Vector& uniforms, double tolerance,
+                             const Context& context, const SimulationOptions& options) {
+  const System& system = *before.system;
   const Index paths = initial.rows(), rows = innovations.rows(), n = system.states;
   require(paths > 0 && rows % paths == 0 && initial.cols() == n + 1 &&
-              innovations.cols() == shocks.gaussian() &&
-              (shocks.regimes() == 1 || uniforms.size() == rows),
+              innovations.cols() == before.shocks.gaussian() &&
+              (before.shocks.regimes() == 1 || uniforms.size() == rows),
           "the shocks and initial states do not match the model");
-  require_regimes(initial, shocks.regimes());
+  require_regimes(initial, before.shocks.regimes());
 
   const auto& [spacing, fence] = options;
   require(spacing > 0 && (fence.size() == 0 || has_shape(fence, system.endogenous, 2)),
@@ -42,15 +48,23 @@ Decisions simulate(const Policy& policy, const Matrix& initial, const Matrix& in
       own = (own > options.fence(j, 1)).select(options.fence(j, 1), own);
     }
   };
-  parallel_for(context, block_count(paths), policy.cost() * static_cast<double>(rows),
+  parallel_for(context, block_count(paths), policy_in(0).cost() * static_cast<double>(rows),
                [&](Index index, const Thread&) {
-                 Policy::Solver solver(policy);
+                 std::optional<Policy::Solver> own;
+                 std::pair<const Policy*, const Policy*> in_use;
                  Block block = system.block();
                  Lanes next, drawn;
                  block.count = rows_in_block(paths, index);
                  load(initial, index * kLanes, block.count, block.state);
                  for (Index row = index * kLanes; row < rows && !interrupted(); row += paths) {
                    const bool first = row < paths;
+                   const Policy& policy = policy_in(row / paths);
+                   const Policy& last = first ? policy : policy_in(row / paths - 1);
+                   if (in_use != std::pair(&policy, &last)) own.emplace(policy, &last);
+                   in_use = {&policy, &last};
+                   Policy::Solver& solver = *own;
+                   const CalibratedModel& model = first ? before : last.model();
+                   const Shocks& shocks = model.shocks;
                    model.expected_state(block, next, !first);
                    load(innovations, row, block.count, drawn);
                    next.middleCols(system.endogenous, drawn.cols()) += drawn;

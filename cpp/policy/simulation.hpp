@@ -21,4 +21,10 @@ Decisions simulate(const Policy& policy, const Matrix& initial, const Matrix& in
                    const Vector& uniforms, double tolerance, const Context& context,
                    const SimulationOptions& options = {});
 
+// The same with a policy for each period. The shocks of `before` lead into the first.
+Decisions simulate_by_period(const std::function<const Policy&(Index period)>& policy_in,
+                             const CalibratedModel& before, const Matrix& initial,
+                             const Matrix& innovations, const Vector& uniforms, double tolerance,
+                             const Context& context, const SimulationOptions& options = {});
+
 }  // namespace expectonce

@@ -114,7 +114,8 @@ Vector Interpreter::first_lane() const {
   return values;
 }
 
-void Interpreter::execute(int stage, const Block* block, const Vector* parameters) {
+void Interpreter::execute(int stage, const Block* block, const Vector* parameters,
+                          const Lanes* by_lane) {
   const int width = block ? padded(block->count) : kLanes;
   double* const base = registers_.data();
   if (block)
@@ -133,7 +134,9 @@ void Interpreter::execute(int stage, const Block* block, const Vector* parameter
     // clang-format off
     switch (instruction.op) {
       case Op::constant: std::fill_n(out, width, instruction.value); break;
-      case Op::parameter: std::fill_n(out, width, (*parameters)[instruction.a]); break;
+      case Op::parameter:
+        by_lane ? copy(*by_lane) : void(std::fill_n(out, width, (*parameters)[instruction.a]));
+        break;
       case Op::state: copy(block->state); break;
       case Op::choice: copy(block->choice); break;
       case Op::given: copy(block->expectation); break;

@@ -34,6 +34,8 @@ class Interpreter {
  public:
   Interpreter(const Tape& tape, const Vector& parameters);
 
+  // Gives each lane parameters of its own.
+  void set_parameters(const Lanes& parameters) { execute(0, nullptr, nullptr, &parameters); }
   // Computes what depends on the state alone; `rerun` may then follow many times.
   void prepare(const Block& block) { execute(1, &block, nullptr); }
   void rerun(const Block& block) { execute(2, &block, nullptr); }
@@ -49,7 +51,8 @@ class Interpreter {
   Vector first_lane() const;
 
  private:
-  void execute(int stage, const Block* block, const Vector* parameters);
+  void execute(int stage, const Block* block, const Vector* parameters,
+               const Lanes* by_lane = nullptr);
 
   const Tape* tape_;
   Lanes registers_;

@@ -136,6 +136,7 @@ def sample_region(
 
 class System:
     expectations: int
+    outcomes: int
     has_kinks: bool
     has_nested_expectations: bool
     def __init__(
@@ -551,3 +552,113 @@ def solve_household(
 def stationary_histogram(
     knots: _Array, savings: _Array, transition: _Array, context: Context
 ) -> _Array: ...
+
+# Calendars, and what is solved along them.
+
+class Calendar:
+    def __init__(
+        self, base: CalibratedModel, parameters: _Array, draws: Sequence[Shocks]
+    ) -> None: ...
+    def model(self, period: int) -> CalibratedModel: ...
+
+class Path:
+    converged: bool
+    at: Decisions
+    residuals: _Array
+    errors: _Array
+    history: list[float]
+    undetermined: list[tuple[int, int]]
+
+def solve_path(
+    model: CalibratedModel,
+    *,
+    parameters: _Array,
+    states: _Array,
+    choices: _Array,
+    ends: _Array,
+    response: _Array,
+    offsets: _Array,
+    tolerance: float,
+    max_iterations: int,
+    context: Context,
+) -> Path: ...
+def quantities_by_period(
+    model: CalibratedModel, parameters: _Array, at: Decisions, context: Context
+) -> _Array: ...
+
+class Integrated:
+    at: Decisions
+    expectations: _Array
+    residuals: _Array
+
+class PolicySequence:
+    def __init__(
+        self,
+        calendar: Calendar,
+        guide: Guide,
+        *,
+        forecasts: Sequence[Approximation],
+        first_guesses: Sequence[Approximation],
+        after: Policy | None,
+    ) -> None: ...
+    def simulate(
+        self,
+        first: int,
+        initial: _Array,
+        innovations: _Array,
+        uniforms: _Array,
+        tolerance: float,
+        context: Context,
+    ) -> Decisions: ...
+    def integrate(
+        self,
+        periods: Sequence[int],
+        states: _Array,
+        rule: Quadrature,
+        tolerance: float,
+        context: Context,
+    ) -> Integrated: ...
+
+class Induction:
+    forecasts: list[Approximation]
+    first_guesses: list[Approximation]
+    values: _Array
+    expected: _Array
+    known: _Array
+    failed: int
+    at_points: Decisions
+
+def solve_by_induction(
+    calendar: Calendar,
+    problem: Problem,
+    *,
+    periods: int,
+    last: Approximation,
+    rule: Quadrature,
+    guess_basis: Basis,
+    tolerance: float,
+    context: Context,
+) -> Induction: ...
+
+class Transition:
+    failed: int
+    means: _Array
+    sizes: _Array
+    masses: _Array
+    constrained: _Array
+    forecasts: list[Approximation]
+    first_guesses: list[Approximation]
+
+def follow_households(
+    calendar: Calendar,
+    *,
+    inverse: Calendar,
+    grids: _Array,
+    choices: _Array,
+    integrands: _Array,
+    mass: _Array,
+    holds_mass: bool,
+    keeps_policies: bool,
+    tolerance: float,
+    context: Context,
+) -> Transition: ...

@@ -31,6 +31,8 @@ class Reason(enum.Enum):
     MORE_NODES = "more nodes"
     MORE_DAMPING = "more damping"
     ACCELERATION = "acceleration"
+    PATH = "path without risk"
+    FINAL = "final economy"
     EXACT_CONSTRAINTS = "exact constraints"
 
 

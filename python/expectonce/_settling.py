@@ -1,28 +1,96 @@
-"""A search within its budget, the verdict on it, and a second search if that asks for one."""
+"""A stationary solve: a search, the verdict on it, and a second search if that asks for one."""
 
 from __future__ import annotations
 
 import contextlib
+import time
 from dataclasses import replace
 
 from . import _core
 from ._errors import ConvergenceError
-from ._routes import solve_by_a_method_that_suits
+from ._routes import HasTrends, solve_by_a_method_that_suits
 from .approximation.sparse_grids import Adaptive
-from .solvers.candidate import Candidate
+from .compiler.forms import NotApplicable
+from .model.model import Model
+from .results.solution import Solution
+from .solvers.candidate import Candidate, as_solution
+from .solvers.local.other_steady_states import doubts_about
 from .solvers.measure import measure
 from .solvers.options import Options
 from .solvers.progress import OutOfTime
-from .solvers.published.driver import has_fixed_basis
+from .solvers.published.driver import has_fixed_basis, not_applicable
 from .solvers.published.methods import PUBLISHED
-from .solvers.request import Request
+from .solvers.request import Request, working_on
 from .solvers.verdict import UNSETTLED, Verdict, judge
 
 USELESS = 1e-2  # a mean error that is warned of whatever was asked for
+_POOR_AT_KINKS = 1e-3  # and one that is warned of, with kinks, if nothing was asked for
 _AIM, _FINEST = 0.1, 1e-12  # of a second solve: its share of what is unsettled; the least accuracy
 
 
-def settled(request: Request) -> tuple[Candidate, list[str], Verdict]:
+def stationary_solution(model: Model, options: Options, began: float) -> tuple[Solution, Model]:
+    """With the model that was solved, which is without any trends."""
+    try:
+        return _solution(model, options, began), model
+    except HasTrends as found:
+        (stationary,) = found.args
+    return _solution(stationary, options, began), stationary
+
+
+def _solution(model: Model, options: Options, began: float) -> Solution:
+    others = []
+    with working_on(model, options, began) as request:
+        try:
+            chosen, warnings, verdict = _settled(request)
+        except NotApplicable as reason:
+            raise not_applicable(request, reason) from None
+        request.budget.end()
+        if chosen.solved.first_order:
+            others = doubts_about(chosen.solved.model.reference, request.guesses, request.compiled)
+        history = chosen.fixed_point.history
+        request.progress(len(history), history[-1])
+    warnings += verdict.warnings
+    warnings += _accuracy_warning(options, chosen)
+    warnings += _unsettled_warning(options, verdict) + others
+    asked = (
+        None if is_basis_given(options) or options.has_usual_accuracy else float(options.accuracy)
+    )
+    seconds = time.perf_counter() - began
+    return as_solution(request, chosen, warnings, seconds, verdict.error, asked)
+
+
+def _unsettled_warning(options: Options, verdict: Verdict) -> list[str]:
+    if not verdict.unsettled:
+        return []
+    size = "100% or more" if verdict.unsettled >= 1 else f"{100 * verdict.unsettled:.2g}%"
+    fixed = is_basis_given(options)
+    cure = "Use a larger basis, or leave it to the solve" if fixed else "Ask for a smaller accuracy"
+    return [
+        f"the answer is not settled: {verdict.names} may be off by about {size}, since the Euler "
+        f"errors of later periods and rarer states add up. {cure}. accuracy().policy_error has "
+        "the error of each variable."
+    ]
+
+
+def _accuracy_warning(options: Options, chosen: Candidate) -> list[str]:
+    fixed = is_basis_given(options)
+    loosened = options.has_usual_accuracy and chosen.solved.model.has_kinks
+    enough = USELESS if fixed else _POOR_AT_KINKS if loosened else options.accuracy
+    if chosen.error is None or chosen.error <= enough:
+        return []
+    if fixed:
+        return [
+            f"the solution's mean Euler error is about {chosen.error:.1g}. Use a larger basis or "
+            "a finer tol."
+        ]
+    return [
+        f"the mean Euler error is about {chosen.error:.2g}, above accuracy={enough:g}; "
+        f"the best basis was {chosen.description}. Ask for less accuracy, or give degree= or "
+        "basis= to go further."
+    ]
+
+
+def _settled(request: Request) -> tuple[Candidate, list[str], Verdict]:
     """Solved once more, if its Euler error is small enough and its answer is not yet settled."""
     first = chosen, warnings, verdict = _judged(request)
     options = request.options

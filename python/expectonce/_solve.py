@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
 
 from ._errors import AccuracyWarning, warn
-from ._routes import HasTrends
-from ._settling import USELESS, is_basis_given, settled
+from ._futures import dated_solution, given_path
+from ._settling import stationary_solution
 from .approximation.basis import Basis
 from .approximation.grids import Grid
 from .approximation.integration import Precomputed, Rule
 from .approximation.regression import Regression
-from .compiler.forms import NotApplicable
+from .model import access
 from .model.model import Model
+from .results.dated import long_run_of
 from .results.solution import Solution, summary_of
-from .solvers.candidate import Candidate, as_solution
-from .solvers.local.other_steady_states import doubts_about
 from .solvers.options import USUAL_ACCURACY, Options
-from .solvers.published.driver import not_applicable
-from .solvers.request import working_on
-from .solvers.verdict import Verdict
-
-_POOR_AT_KINKS = 1e-3  # a mean error that is warned of, with kinks, if nothing was asked for
 
 
 def solve(
@@ -44,6 +40,8 @@ def solve(
     threads: int | None = None,
     progress: bool | Callable[[int, float], object] | None = None,
     time_limit: float | None = None,
+    schedule: Mapping[str, Any] | None = None,
+    horizon: int | None = None,
 ) -> Solution:
     """Solve a model globally.
 
@@ -71,6 +69,9 @@ def solve(
             solve shows its progress after two seconds.
         time_limit: Seconds after which the search ends, with a warning and the best solution so
             far, or with an error. Checking that solution may take a little longer.
+        schedule: For some parameters, a value for each period from 0 on, which all know from
+            then. Each last value holds for ever. A parameter under ``.next`` has next period's.
+        horizon: The number of periods, after which every expectation is zero.
 
     Raises:
         ModelError: The model or an option is not valid, or it has no unique stable solution.
@@ -79,7 +80,17 @@ def solve(
     """
     parts = (basis, grid, integration, regression, tol, max_iterations, damping, acceleration)
     options = Options(
-        method, degree, accuracy, *parts, initial, seed, threads, progress, time_limit
+        method,
+        degree,
+        accuracy,
+        *parts,
+        initial,
+        seed,
+        threads,
+        progress,
+        time_limit,
+        schedule,
+        horizon,
     )
     solution = solve_quietly(model, options)
     for message in summary_of(solution).warnings:
@@ -90,61 +101,17 @@ def solve(
 def solve_quietly(model: Model, options: Options) -> Solution:
     """The solution, with its warnings kept in its summary."""
     began = time.perf_counter()
-    try:
-        return _solution(model, options, began)
-    except HasTrends as found:
-        (stationary,) = found.args
-    return _solution(stationary, options, began)
-
-
-def _solution(model: Model, options: Options, began: float) -> Solution:
-    others = []
-    with working_on(model, options) as request:
-        try:
-            chosen, warnings, verdict = settled(request)
-        except NotApplicable as reason:
-            raise not_applicable(request, reason) from None
-        request.budget.end()
-        if chosen.solved.first_order:
-            others = doubts_about(chosen.solved.model.reference, request.guesses, request.compiled)
-        history = chosen.fixed_point.history
-        request.progress(len(history), history[-1])
-    warnings += verdict.warnings
-    warnings += _accuracy_warning(options, chosen)
-    warnings += _unsettled_warning(options, verdict) + others
-    asked = (
-        None if is_basis_given(options) or options.has_usual_accuracy else float(options.accuracy)
-    )
-    seconds = time.perf_counter() - began
-    return as_solution(request, chosen, warnings, seconds, verdict.error, asked)
-
-
-def _unsettled_warning(options: Options, verdict: Verdict) -> list[str]:
-    if not verdict.unsettled:
-        return []
-    size = "100% or more" if verdict.unsettled >= 1 else f"{100 * verdict.unsettled:.2g}%"
-    fixed = is_basis_given(options)
-    cure = "Use a larger basis, or leave it to the solve" if fixed else "Ask for a smaller accuracy"
-    return [
-        f"the answer is not settled: {verdict.names} may be off by about {size}, since the Euler "
-        f"errors of later periods and rarer states add up. {cure}. accuracy().policy_error has "
-        "the error of each variable."
-    ]
-
-
-def _accuracy_warning(options: Options, chosen: Candidate) -> list[str]:
-    fixed = is_basis_given(options)
-    loosened = options.has_usual_accuracy and chosen.solved.model.has_kinks
-    enough = USELESS if fixed else _POOR_AT_KINKS if loosened else options.accuracy
-    if chosen.error is None or chosen.error <= enough:
-        return []
-    if fixed:
-        return [
-            f"the solution's mean Euler error is about {chosen.error:.1g}. Use a larger basis or "
-            "a finer tol."
-        ]
-    return [
-        f"the mean Euler error is about {chosen.error:.2g}, above accuracy={enough:g}; "
-        f"the best basis was {chosen.description}. Ask for less accuracy, or give degree= or "
-        "basis= to go further."
-    ]
+    if options.schedule is not None or options.horizon is not None:
+        return dated_solution(model, options, began)
+    path = access.own_path(model) if isinstance(model, Model) else None
+    if path and options.method == "auto":
+        return given_path(model, options, began, path)
+    solution = stationary_solution(
+        model, replace(options, initial=long_run_of(options.initial)), began
+    )[0]
+    if path:
+        summary_of(solution).warnings.append(
+            f'the file asks for a path, which method="{options.method}" does not compute. This is '
+            "the solution of its model without that path; leave out method to get it."
+        )
+    return solution

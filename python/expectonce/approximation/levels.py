@@ -55,11 +55,13 @@ def along_paths(
     # A level's growth may hold those that were taken out after it.
     for level in reversed(model.layout.levels_that_accumulate):
         now = _core.Decisions(states, at.choices, at.expectations)
-        growth = solved.quantities(now, context)[:, level.growth].reshape(-1, paths)
+        growth = solved.quantities_along(now, paths, context)[:, level.growth].reshape(-1, paths)
         steps = np.vstack([np.zeros(paths), growth[1:] if level.arrives else growth[:-1]])
         states[:, level.column] = np.tile(states[:paths, level.column], len(steps))
         _raise(model, level, states, level.column, steps.cumsum(0).ravel())
-    return solved.quantities(_core.Decisions(states, at.choices, at.expectations), context)
+    return solved.quantities_along(
+        _core.Decisions(states, at.choices, at.expectations), paths, context
+    )
 
 
 def at_three_heights(solved: SolvedModel, context: _core.Context) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from .. import _core
 from .._checks import Array, Mask
 from .far_future import error_from_afar
 from .sensitivity import LEAST_SIZE, TILTED, Sensitivity
-from .solved import EXACT
+from .solved import EXACT, SolvedModel
 
 _HORIZON = 3  # times the periods in which an error's weight falls by a factor of e
 _SHORTEST, _LONGEST = 8, 1000
@@ -50,6 +51,24 @@ def policy_error(
         afar = _in_quantities(slopes, at, rises * moves[:, view.tilted])[1]
         errors = np.maximum(np.abs(errors), np.abs(afar))
     return _relative(values, errors)
+
+
+def policy_error_by_period(
+    periods: Sequence[SolvedModel],
+    cohort: Sequence[_core.Decisions],
+    asked: int,
+    context: _core.Context,
+) -> PolicyError:
+    """Over the first so many of some periods in a row, each with the same paths."""
+    later, parts = np.zeros(cohort[0].expectations.shape), []
+    for i in reversed(range(len(periods))):
+        slopes, at = Sensitivity(periods[i], context), cohort[i]
+        carried, moves = slopes.carried(at, cohort[max(i - 1, 0)]), slopes.moves(at)
+        steps, integrands = slopes.first_round(at, carried, moves)
+        if i < asked:
+            parts.append(_in_quantities(slopes, at, steps + np.einsum("pj,pji->pi", later, moves)))
+        later = integrands + np.einsum("pj,pji->pi", later, carried)
+    return _relative(*(np.vstack(part) for part in zip(*parts, strict=True)))
 
 
 def _along_paths(

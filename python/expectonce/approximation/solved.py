@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -50,6 +50,9 @@ class SolvedModel:
     # What has been computed from it and may be asked for again, such as a continuation value.
     known: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
+    # Whether a simulation can begin a period early, so that its first shocks move every state.
+    has_period_before: ClassVar[bool] = True
+
     @property
     def layout(self) -> Layout:
         return self.model.layout
@@ -88,6 +91,37 @@ class SolvedModel:
             forecast=self.forecast.core,
             first_guess=self.first_guess.core if self.first_guess else None,
         )
+
+    # What results ask. One period of a longer solution answers these in its own way.
+
+    def decide(self, states: Array, context: _core.Context) -> _core.Decisions:
+        return self.policy(states, EXACT, context)
+
+    def simulate(
+        self, start: Array, innovations: Array, uniforms: Array, context: _core.Context
+    ) -> _core.Decisions:
+        return self.policy.simulate(start, innovations, uniforms, EXACT, context)
+
+    def spans(self, periods: int) -> list[tuple[int, CalibratedModel]]:
+        """A simulation's runs of periods that have the same shocks: how many, and the model."""
+        return [(periods, self.model)]
+
+    def draw(self, periods: int, paths: int, random: np.random.Generator) -> tuple[Array, Array]:
+        draws = [model.shocks.draw(count * paths, random) for count, model in self.spans(periods)]
+        innovations, uniforms = (np.concatenate(part) for part in zip(*draws, strict=True))
+        return innovations, uniforms
+
+    def quantities_along(self, at: _core.Decisions, paths: int, context: _core.Context) -> Array:
+        return self.quantities(at, context)
+
+    def outside_along(self, states: Array, paths: int) -> tuple[SolvedModel, Array]:
+        """Some states of a simulation, with the solution whose region should hold them."""
+        return self, states[:: max(1, len(states) // 20_000) | 1]
+
+    @property
+    def first_row(self) -> Array:
+        """Where a simulation starts."""
+        return self.model.reference_row
 
     def _slope_at_reference(
         self, model: _core.CalibratedModel, forecast: _core.Approximation

@@ -18,6 +18,8 @@ from .._machine import default_threads, limited_threads, new_context
 from .._report import Report
 from ..approximation.solved import SolvedModel
 from ..dynare.translation import requested
+from ..results.accuracy import Accuracy
+from ..results.dated import future_of
 from ..results.solution import solved_model
 from ..results.table import value_table
 from ..solvers.local.first_order import IndeterminateError, local_solution
@@ -25,8 +27,8 @@ from ..solvers.local.steady_state import at_rest, at_steady_state
 from ..solvers.options import Options
 from ..solvers.request import Request, working_on
 from .loading import load_model
-from .output import prepare_folder, write_folder
-from .requested import answer, in_brief
+from .output import prepare_folder, write_files, write_folder
+from .requested import answer, response_in_brief
 
 
 class Output(NamedTuple):
@@ -76,27 +78,18 @@ def solve(options: argparse.Namespace) -> Output:
             result = solution = eo.solve(
                 model, options.method, options.degree, options.accuracy, **shared
             )
-            data["steady_state"] = (
-                solution.steady_state() if solved_model(solution).model.is_steady else None
-            )
+            data["steady_state"] = _steady_state(solution)
         if options.verbose:
             data |= show_attempts(solution.report())
-        accuracy, moments = (
-            solution.accuracy(seed=options.seed),
-            solution.moments(seed=options.seed),
-        )
+        accuracy = solution.accuracy(seed=options.seed)
         sections += map(repr, (result, accuracy))
-        asked = (own := requested(model)) and answer(solution, *own, moments, options.seed)
-        if asked:
-            data["stoch_simul"] = asked.data
-            sections += [asked.note, repr(asked.moments)]
-            sections += [in_brief(solution, response) for response in asked.responses.values()]
+        if future_of(solution):
+            more = _path(solution, accuracy, folder)
         else:
-            sections.append(repr(moments))
-        if folder is not None:
-            data["files"] = write_folder(folder, result, accuracy, moments, asked)
-            sections.append(f"Written to {folder}: {', '.join(data['files'])}")
-    data |= {"model": solution.name}
+            more = _long_run(model, result, accuracy, options.seed, folder)
+    sections, data = sections + more.sections, data | more.data | {"model": solution.name}
+    if folder is not None:
+        sections.append(f"Written to {folder}: {', '.join(data['files'])}")
     data |= {
         name: getattr(solution, name)
         for name in ("method", "degree", "iterations", "seconds", "parameters")
@@ -106,10 +99,46 @@ def solve(options: argparse.Namespace) -> Output:
         for name in ("mean", "max", "worst", "static", "binding", "policy_error")
     }
     data["accuracy"]["by_equation"] = accuracy.table["log10 mean"]
-    data["moments"] = {name: getattr(moments, name) for name in ("mean", "std", "autocorrelation")}
-    errors = moments.standard_errors
-    data["moments"]["standard_errors"] = {name: errors[name] for name in errors.columns}
     return Output(sections, data)
+
+
+def _steady_state(solution: eo.Solution) -> dict[str, Any] | None:
+    future = future_of(solution)
+    model = future.calendar.base if future else solved_model(solution).model
+    return solution.steady_state() if model.is_steady else None
+
+
+def _path(solution: eo.Solution, accuracy: Accuracy, folder: Path | None) -> Output:
+    path = solution.simulate()
+    data: dict[str, Any] = {"path": dict(path), "moments": None}
+    if folder is not None:
+        tables = {"path": path, "accuracy": accuracy}
+        data["files"] = write_files(folder, solution, tables, {"path": path.plot})
+    return Output([], data)
+
+
+def _long_run(
+    model: Any,
+    result: eo.Solution | eo.Equilibrium,
+    accuracy: Accuracy,
+    seed: int,
+    folder: Path | None,
+) -> Output:
+    solution = result.solution if isinstance(result, eo.Equilibrium) else result
+    moments = solution.moments(seed=seed)
+    errors = moments.standard_errors
+    data = {
+        "moments": {name: getattr(moments, name) for name in ("mean", "std", "autocorrelation")}
+    }
+    data["moments"]["standard_errors"] = {name: errors[name] for name in errors.columns}
+    sections = [repr(moments)]
+    asked = (own := requested(model)) and answer(solution, *own, moments, seed)
+    if asked:
+        data["stoch_simul"] = asked.data
+        sections = [asked.note, repr(asked.moments)]
+        sections += [response_in_brief(solution, each) for each in asked.responses.values()]
+    files = {"files": write_folder(folder, result, accuracy, moments, asked)} if folder else {}
+    return Output(sections, data | files)
 
 
 def check(options: argparse.Namespace) -> Output:

@@ -86,7 +86,15 @@ def write_folder(
         for shock, response in asked.responses.items():
             name = _free_name(f"stoch_simul_response_{shock}", tables)
             tables[name], plots[name] = response, response.plot
+    return write_files(folder, result, tables, plots)
 
+
+def write_files(
+    folder: Path,
+    result: eo.Solution | eo.Equilibrium,
+    tables: dict[str, Any],
+    plots: dict[str, Callable[[], Any]],
+) -> list[str]:
     result.save(folder / "solution.eo")
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv")

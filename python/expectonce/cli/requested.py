@@ -16,14 +16,13 @@ from ..results.moments import Moments, moments
 from ..results.responses import ImpulseResponse
 from ..results.simulation import Paths, only
 from ..results.solution import solved_model
-from ..results.table import Table, with_long_names
+from ..results.table import in_brief
 
 # With Dynare's defaults, but for `ar`, which is 5 there.
 _NUMBERS = {"irf": 40.0, "periods": 0.0, "drop": 100.0, "hp_filter": 0.0, "ar": 3.0}
 _FOLLOWED = (*_NUMBERS, "loglinear", "irf_shocks")
 _PERIODS, _PATHS = 1000, 128  # of the moments, as in `Solution.moments`
 _FEWEST_PERIODS = 20
-_SHOWN_PERIODS = (0, 1, 2, 4, 8, 16, 32, 64)
 
 
 class Answer(NamedTuple):
@@ -111,13 +110,8 @@ def _number(request: Request, name: str, default: float) -> float:
     raise eo.ModelError(f"{name} is {text!r:.30}. Give it a number, zero or more.")
 
 
-def in_brief(solution: eo.Solution, response: ImpulseResponse) -> str:
+def response_in_brief(solution: eo.Solution, response: ImpulseResponse) -> str:
     """A row for each variable, at a few of the periods."""
-    table = response.table
-    periods = sorted({len(table.rows) - 1, *(t for t in _SHOWN_PERIODS if t < len(table.rows))})
-    values = table.values[periods].T
-    # What is left of a variable that does not respond is rounding.
-    values = np.where(np.abs(values) > 1e-12 * np.abs(values).max(), values, 0.0)
-    brief = Table(table.columns, map(str, periods), values, "period")
     heading = repr(response).partition("\nperiod")[0]
-    return f"{heading}\n{with_long_names(brief, solved_model(solution).layout.long_names)!r}"
+    long_names = solved_model(solution).layout.long_names
+    return f"{heading}\n{in_brief(response.table, 'period', long_names)!r}"

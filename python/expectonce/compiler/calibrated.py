@@ -141,6 +141,10 @@ class CalibratedModel:
         states[:, states.shape[1] - 1 - values.shape[1] :] = np.column_stack([values, regimes])
         return states
 
+    def in_each_regime(self, states: Array) -> Array:
+        regimes = np.repeat(np.arange(self.shocks.regimes), len(states))
+        return self.with_regimes(np.tile(states, (self.shocks.regimes, 1)), regimes)
+
     def guide(self, first_order: _core.FirstOrder | None) -> _core.Guide:
         """Where the search for a choice begins: at the first-order solution, if there is one."""
         if first_order:
@@ -167,9 +171,9 @@ class CalibratedModel:
 
 
 def parameter_vector(model: Model) -> Array:
-    return np.concatenate(
-        [np.zeros(0), *(value.ravel() for value in access.parameter_arrays(model).values())]
-    )
+    own = [value.ravel() for value in access.parameter_arrays(model).values()]
+    dated = access.declarations(model).dated_parameters
+    return np.concatenate([*own, [access.lookup(model)("parameter", leaf) for leaf in dated]])
 
 
 def declared_bounds(model: Model, variables: Sequence[Variable]) -> Array:

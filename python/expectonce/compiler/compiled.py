@@ -16,6 +16,8 @@ from ..model.markov import MarkovChain
 from ..model.model import Model
 from ..model.planner import add_optimality_conditions
 from . import structure
+from .dated import LAST
+from .last_period import close_last_period
 from .laws import add_idle_conditions, budgets, certainty_equivalent, resolve_laws, states_with_laws
 from .layout import Field, Layout, Level
 from .limits import declared_limits, implied_limits
@@ -51,6 +53,7 @@ class Compiled:
         self.endogenous = len(declared.nodes("state"))
         add_idle_conditions(declared)
         structure.check_counts(declared, self.choices)
+        at_the_end = close_last_period(declared, self.choices) if LAST in graph.moving else []
         states = self._state_fields()
         self.states = [n for f in states for n in declared.variables[f.name].nodes(graph)]
         self.inputs = self._inputs()
@@ -89,7 +92,7 @@ class Compiled:
             outputs,
             self.expectations,
             self.endogenous,
-            limits=implied_limits(declared, self.choices) + self.bounds,
+            limits=implied_limits(declared, self.choices) + self.bounds + at_the_end,
             laws=[self._law(state, law) for state, law in declared.laws.items()],
         )
 
@@ -204,6 +207,7 @@ class Compiled:
             for name, shape in self.declared.parameters.items()
             for entry in (range(int(np.prod(shape))) if shape else [-1])
         ]
+        parameters += [graph.leaf("parameter", leaf) for leaf in self.declared.dated_parameters]
         inputs = {node: Input("parameter", i) for i, node in enumerate(parameters)}
         for kind, nodes in (("state", self.states), ("choice", self.choices)):
             for i, node in enumerate(nodes):

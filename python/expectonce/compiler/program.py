@@ -36,6 +36,11 @@ class Program:
     limits: Sequence[Sequence[int]] = ()
     branches: Sequence[Sequence[int]] = ()
 
+    @property
+    def parameters_read(self) -> list[int]:
+        positions: list[int] = self.nodes[self.nodes[:, 0] == _CODES["parameter"], 1].tolist()
+        return positions
+
     @cached_property
     def system(self) -> _core.System:
         return _core.System(

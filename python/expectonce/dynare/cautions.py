@@ -20,18 +20,23 @@ from .shock_sizes import oversized_shocks
 def cautions(outcome: Outcome, *, warn_of_sizes: bool) -> list[str]:
     """Refuses a model that grows in a way that no steady state describes."""
     translation, run, steady = outcome.translation, outcome.run, outcome.steady
-    messages, numbers = list(run.cautions), run.numbers()
+    messages, numbers = list(run.cautions), outcome.numbers
+    if run.path and not steady:
+        return messages
     _require_balanced_growth(outcome)
     off = [n for n, v in numbers.starts.items() if not abs(v - steady[n]) <= 1e-4 * (1 + abs(v))]
-    if run.claim and (off := [name for name in off if name not in run.given]):
-        source = "steady_state_model" if not run.claim.file.endswith(".m") else "this function"
+    claim = run.steady.claim
+    if claim and (off := [name for name in off if name not in run.steady.given]):
+        source = "steady_state_model" if not claim.file.endswith(".m") else "this function"
         messages.append(
-            f"{run.claim}: {source} does not solve the model; other values were found for "
+            f"{claim}: {source} does not solve the model; other values were found for "
             f"{listing(off)}. Check it."
         )
+    if run.path:  # It needs no ergodic set.
+        return messages
     context = new_context()
     model, calibrated = at_rest(outcome.model, context)
-    if not run.is_checked and (drifting := _drifting(model, calibrated)):
+    if not run.steady.is_checked and (drifting := _drifting(model, calibrated)):
         messages.append(
             f"{translation.outline.model_place}: {listing(drifting)} grow even with no shocks. "
             "Paths and responses here have that growth, which Dynare leaves out under "
@@ -69,7 +74,7 @@ def _drifting(model: Model, calibrated: CalibratedModel) -> list[str]:
 def _require_balanced_growth(outcome: Outcome) -> None:
     """A declared trend may multiply an equation's residual, but not change where that is zero."""
     block, random = outcome.translation.block, np.random.default_rng(0)
-    centre = outcome.run.numbers().levels | outcome.steady
+    centre = outcome.numbers.levels | outcome.steady
     for trend, is_in_logs in block.trends.items():
         ratios = []
         for _ in range(3):

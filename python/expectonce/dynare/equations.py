@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from lark import Token
 
 from ..model import access, functions
+from ..model.derivative import gradient
 from ..model.expression import Expression, apply
 from ..model.graph import Graph, Leaf
 from .expressions import Reader, Unsupported
@@ -53,6 +54,11 @@ class Equation(NamedTuple):
         slacks = iter(nodes[2:])
         lower, upper = (None if old is None else next(slacks) for old in (self.lower, self.upper))
         return self._replace(left=nodes[0], right=nodes[1], lower=lower, upper=upper)
+
+
+Regimes = dict[
+    str, list[tuple[dict[str, Any], Equation]]
+]  # each equation's versions, with their tags
 
 
 class _ModelReader(Reader):
@@ -191,7 +197,7 @@ class ModelBlock:
         self.equations: list[Equation] = []
         self.switches: dict[str, Expression] = {}  # 1 where an OccBin constraint binds
 
-        regimes: dict[str, list[tuple[dict[str, Any], Equation]]] = {}
+        regimes: Regimes = {}
         count = 0
         for line in outline.lines("model"):
             tree, reader = line.parse("model_line"), _ModelReader(self, line)
@@ -214,7 +220,7 @@ class ModelBlock:
                 regimes.setdefault(equation.name, []).append((tags, equation))
             else:
                 self.equations.append(equation)
-        self._read_switches()
+        self._read_switches(regimes)
         self.equations += [self._switched(versions) for versions in regimes.values()]
         self.with_trends = self.equations
         self.equations = [e.with_nodes(self._detrended(e.nodes)) for e in self.equations]
@@ -283,7 +289,7 @@ class ModelBlock:
             )
         return equation
 
-    def _read_switches(self) -> None:
+    def _read_switches(self, regimes: Regimes) -> None:
         """A constraint binds where its own slack is less than that of its `relax` condition.
 
         That is the branch that a complementarity's minimum takes, and without a `relax` condition
@@ -308,10 +314,45 @@ class ModelBlock:
                 )
         for name, own in slacks.items():
             if "bind" in own:
-                switch = apply("less", own["bind"], own.get("relax", -own["bind"]))
+                relax = self._other_equation(name, own, regimes)
+                switch = apply(
+                    "less", own["bind"], own.get("relax", -own["bind"]) if relax is None else relax
+                )
                 self.switches[name] = Expression(
                     self.graph, self._detrended([access.node(switch)])[0]
                 )
+
+    def _other_equation(
+        self, name: str, slacks: dict[str, Expression], regimes: Regimes
+    ) -> Expression | None:
+        """Where binding holds a variable at the very bound that both conditions test, as with
+        ``r = 1`` and ``relax r > 1``, it could never leave. It should once its own equation would
+        take it back inside, which that equation's residual tells."""
+        graph, bind = self.graph, access.node(slacks["bind"])
+        tested = graph.variables([bind])
+        is_mirrored = (
+            "relax" not in slacks or graph.variables(access.nodes(slacks["relax"])) == tested
+        )
+        for versions in regimes.values() if is_mirrored and len(tested) == 1 else ():
+            gaps = {
+                tag: graph.apply("subtract", equation.left, equation.right)
+                for tags, equation in versions
+                for tag in ("bind", "relax")
+                if text_of(tags.get(tag)).strip() == name
+            }
+            if (
+                len(gaps) < 2
+                or graph.variables([gaps["bind"]]) != tested
+                or graph.known[gaps["relax"]] > 0
+            ):
+                continue
+            slopes = [
+                gradient(graph, node).get(tested[0], graph.zero) for node in (bind, gaps["relax"])
+            ]
+            if graph.zero not in slopes:
+                ratio = graph.steady(graph.apply("divide", *slopes))
+                return Expression(graph, graph.apply("multiply", ratio, gaps["relax"]))
+        return None
 
     def _switched(self, versions: list[tuple[dict[str, Any], Equation]]) -> Equation:
         sides: tuple[list[int], list[int]] = ([], [])

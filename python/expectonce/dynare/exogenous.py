@@ -35,7 +35,7 @@ class Companion(NamedTuple):
     def means(self, graph: Graph, lookup: access.Lookup, levels: Array) -> Array:
         rho, loading, constants = self.values(graph, lookup)
         # Adding zero leaves no negative one.
-        return np.linalg.solve(np.eye(len(rho)) - rho, constants + loading @ levels) + 0.0
+        return np.linalg.solve(np.eye(len(rho)) - rho, (constants + levels @ loading.T).T).T + 0.0
 
 
 def depths(laws: Mapping[str, Law], shocks: list[str], lags: Mapping[str, int]) -> dict[str, int]:

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .._checks import finite_array, positive_number
+from .._checks import positive_number
 from .._errors import ModelError, unknown, warn
 from .cautions import cautions
 from .macros import expand
 from .matlab.folder import Folder
 from .outline import Outline
-from .reading import Reading
+from .reading import Reading, checked_values
 from .source import DynareWarning
 from .translation import DynareModel
 
@@ -27,10 +27,11 @@ def read_dynare(
     shock_scale: float | Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
 ) -> DynareModel:
-    """Read a Dynare ``.mod`` file as it stands at its first ``stoch_simul``.
+    """Read a Dynare ``.mod`` file as it stands at its first ``stoch_simul``, or its first path.
 
     The file is run in order, with the MATLAB in it and beside it, by an interpreter that can only
-    compute. The model's ``skipped`` lists what was left out.
+    compute. The model's ``skipped`` lists what was left out. If the file asks for a path, `solve`
+    finds it, and the solution's ``simulate()`` gives it.
 
     Args:
         path: The file.
@@ -52,7 +53,9 @@ def read_dynare(
     lines = expand(file, {} if defines is None else defines)
     reading = Reading(file, lines, Folder(file.parent), bounds=bounds)
     reading.scales = _scales(reading.outline, shock_scale)
-    reading.given = _given(reading.outline, steady_state)
+    reading.given = checked_values(
+        steady_state or {}, reading.outline.names("var"), "variable in steady_state"
+    )
     outcome = reading.read(parameters or {})
     for message in cautions(outcome, warn_of_sizes=shock_scale is None):
         warn(message, DynareWarning)
@@ -73,14 +76,3 @@ def _scales(file: Outline, scale: Any) -> dict[str, float]:
         name: 0.0 if factor == 0 else positive_number("shock_scale", factor)
         for name, factor in named.items()
     }
-
-
-def _given(file: Outline, steady_state: Mapping[str, float] | None) -> dict[str, float]:
-    given = {}
-    for name, value in (steady_state or {}).items():
-        if name not in file.names("var"):
-            raise unknown("variable in steady_state", name, file.names("var"))
-        if (number := finite_array(f'the steady state of "{name}"', value)).ndim:
-            raise ModelError(f'the steady state of "{name}" is {value!r:.40}; give one number.')
-        given[name] = float(number)
-    return given

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import threading
 from collections.abc import Mapping
@@ -12,14 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import finite_array
+from .._checks import Array, finite_array
 from .._errors import ModelError, SteadyStateError, unknown
 from .._machine import new_context
 from ..compiler.compiled import compile_model
+from ..futures.foresight import Foresight
+from ..model.model import Model
 from ..solvers.local.steady_state import at_rest
+from . import path as paths
+from .equations import placeholders
+from .experiment import PathRequest, Shape
 from .matlab.folder import Folder
 from .numbers import Numbers
 from .outline import Outline, outline
+from .path_commands import PathSolver
 from .run import Run
 from .signs import sign_definite
 from .source import Line, Place
@@ -33,6 +40,7 @@ class Outcome(NamedTuple):
     model: DynareModel
     translation: Translation
     run: Run
+    numbers: Numbers
     steady: dict[str, float]  # empty if none was found
 
 
@@ -72,35 +80,67 @@ class Reading:
 
     def read(self, parameters: Mapping[str, Any], earlier: DynareModel | None = None) -> Outcome:
         with self._lock:
-            overrides = self._checked(parameters)
+            overrides = checked_values(parameters, self.outline.names("parameters"), "parameter")
+            solver = PathSolver(lambda numbers: self._shape(numbers, earlier), self._solve_path)
             run = Run(
-                self.outline, self.folder, overrides, self.given, lambda n: self._steady(n, earlier)
+                self.outline,
+                self.folder,
+                overrides,
+                self.given,
+                lambda n: self._steady(n, earlier),
+                solver,
             )
-            numbers = run.numbers()
-            scales = np.array([self.scales.get(name, 1.0) for name in numbers.levels])
-            numbers = replace(numbers, covariance=numbers.covariance * np.outer(scales, scales))
+            numbers = self._scaled(run.steady.numbers())
             try:
                 steady = guesses = self._steady(numbers, earlier)
             except SteadyStateError:
-                if earlier is None:
+                if earlier is None and (run.path is None or run.path.surprises is not None):
                     raise
-                steady, guesses = {}, earlier._guesses
+                steady, guesses = {}, earlier._guesses if earlier else numbers.starts
             final = self._translation(numbers, self._choices(numbers, guesses))
             model = final.model_at(numbers, guesses)
         model.skipped, model.long_names = run.skipped, dict(self.outline.long_names)
         model._reading, model._overrides, model._guesses = self, overrides, guesses
         model._request, model._later_commands = run.request, run.later_commands
-        return Outcome(model, final, run, steady)
+        model._path = run.path
+        return Outcome(model, final, run, numbers, steady)
 
-    def _checked(self, parameters: Mapping[str, Any]) -> dict[str, float]:
-        names, checked = self.outline.names("parameters"), {}
-        for name, value in parameters.items():
-            if name not in names:
-                raise unknown("parameter", name, names)
-            if (number := finite_array(f'parameter "{name}"', value)).ndim:
-                raise ModelError(f'parameter "{name}" is {value!r:.40}; give one number.')
-            checked[name] = float(number)
-        return checked
+    def _scaled(self, numbers: Numbers) -> Numbers:
+        scales = np.array([self.scales.get(name, 1.0) for name in numbers.levels])
+        return replace(numbers, covariance=numbers.covariance * np.outer(scales, scales))
+
+    def path_of(self, model: DynareModel, request: PathRequest) -> tuple[Model, Foresight]:
+        """With the model whose equations it solves."""
+        request = replace(request, numbers=self._scaled(request.numbers))
+        with self._lock:
+            if request.surprises is not None:
+                return paths.of_surprises(
+                    model, self.outline.names("varexo", "varexo_det"), request
+                )
+            return paths.between_ends(self._for_path(request), request)
+
+    def _solve_path(self, request: PathRequest) -> dict[str, Array]:
+        return paths.solved_variables(self._for_path(request), request)
+
+    def _for_path(self, request: PathRequest) -> Translation:
+        last = {name: float(table[-1]) for name, table in request.variables.items()}
+        choices, least = self._choices(request.numbers, last), paths.least_values(request)
+        positive = frozenset(name for name in choices.positive if least[name] > 0)
+        return self._translation(request.numbers, replace(choices, positive=positive))
+
+    def _shape(self, numbers: Numbers, earlier: DynareModel | None) -> Shape:
+        plain = self._translation(numbers, Choices())
+        equations = [*plain.block.equations, *plain.equations]
+        found = placeholders(plain.graph, [node for each in equations for node in each.nodes])
+        leads = [lead for _, _, lead in found]
+        others = [name for name in plain.variables if name not in self.outline.symbols]
+        steady = dict.fromkeys(others, 0.0)
+        if others and self.outline.commands("steady"):
+            with contextlib.suppress(SteadyStateError):
+                steady = self._steady(numbers, earlier)
+        return Shape(
+            int(min(leads) < 0), int(max(leads) > 0), {name: steady[name] for name in others}
+        )
 
     def _translation(self, numbers: Numbers, choices: Choices) -> Translation:
         """Models that differ only in their numbers share one, and so their compiled forms."""
@@ -181,6 +221,17 @@ class Reading:
             f"{place_of(plain, reason)}: {reason}. Give values in an initval block, or pass them "
             "in steady_state= (--steady-state on the command line)."
         )
+
+
+def checked_values(given: Mapping[str, Any], names: list[str], kind: str) -> dict[str, float]:
+    checked = {}
+    for name, value in given.items():
+        if name not in names:
+            raise unknown(kind, name, names)
+        if (number := finite_array(f'{kind} "{name}"', value)).ndim:
+            raise ModelError(f'{kind} "{name}" is {value!r:.40}; give one number.')
+        checked[name] = float(number)
+    return checked
 
 
 def _values(translation: Translation, model: DynareModel) -> dict[str, float]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import finite_array
+from .._checks import Array, finite_array
 from .._errors import ModelError
 from ..model import access
 from ..model.expression import Expression
@@ -23,6 +23,7 @@ from .outline import RAMSEY, Outline
 from .ramsey import Planner
 
 if TYPE_CHECKING:
+    from .experiment import PathRequest
     from .reading import Reading
 
 MOST_UNKNOWNS = 1500
@@ -45,6 +46,7 @@ class DynareModel(Model):
     _guesses: dict[str, float]
     _request: Request | None = None
     _later_commands: list[str]
+    _path: PathRequest | None = None
 
     @property
     def parameter_values(self) -> dict[str, Any]:
@@ -57,6 +59,12 @@ class DynareModel(Model):
         if self._reading is None or not values:
             return super().with_parameters(**values)
         return self._reading.again(self, values)
+
+    def _own_path(self) -> Any:
+        reading, request = self._reading, self._path
+        if not (reading and request):
+            return None
+        return lambda: access.evaluated(self, "path", lambda: reading.path_of(self, request))
 
     def _origin(self) -> Any:
         return self._reading and [self._reading.texts, sorted(self._overrides.items())]
@@ -161,8 +169,17 @@ class Translation:
         )
 
     def _means(self, numbers: Numbers) -> Any:
-        levels = np.array([numbers.levels[name] for name in self.shocks])
+        return self.means(numbers, np.array([numbers.levels[name] for name in self.shocks]))
+
+    def means(self, numbers: Numbers, levels: Array) -> Array:
+        """Of the exogenous states, for each row of the shocks' levels."""
         return self._companion.means(self.graph, self.lookup(numbers), levels)
+
+    @property
+    def dates_of_states(self) -> dict[str, tuple[str, int]]:
+        """The variable and the lead that each state stands for."""
+        entries = [*self._companion.entries, *(key for key in self.symbols if key[1] < 0)]
+        return {dated(*entry): entry for entry in entries}
 
     def with_exogenous(self, numbers: Numbers, values: Mapping[str, float]) -> dict[str, float]:
         """``values``, with the shocks and the laws of motion at their means."""

@@ -127,7 +127,7 @@ class Workspace:
             return value if isinstance(value, Unknown) else float(value)
         return self.machine.unknown("its value is not a finite real number")
 
-    def _write(self, structure: str, name: str, indices: Sequence[int], value: Any) -> None:
+    def write(self, structure: str, name: str, indices: Sequence[int], value: Any) -> None:
         machine = self.machine
         steps = [(".", [constant(name)]), ("(", [constant(i + 1.0) for i in indices])]
         whole = machine.globals[structure]
@@ -146,7 +146,7 @@ class Workspace:
         values |= {
             n: doubt or v for n, v in new.items() if v != values[n] and n not in self.overrides
         }
-        self._write(*_HOMES[kind][:2], (), mixed(objects(values.values())))
+        self.write(*_HOMES[kind][:2], (), mixed(objects(values.values())))
 
     def set(self, name: str, value: Value) -> None:
         if isinstance(value, Unknown) and not value.place:
@@ -168,7 +168,7 @@ class Workspace:
 
     def set_covariance(self, first: str, second: str, value: Value) -> None:
         for pair in {(first, second), (second, first)}:
-            self._write(
+            self.write(
                 "M_", "Sigma_e", [self._places[n] for n in pair], self.machine.doubt or value
             )
 
@@ -178,10 +178,10 @@ class Workspace:
 
     def clear_covariances(self) -> None:
         count = len(self.names["varexo"])
-        self._write("M_", "Sigma_e", (), self.machine.doubt or plain(np.zeros((count, count))))
+        self.write("M_", "Sigma_e", (), self.machine.doubt or plain(np.zeros((count, count))))
 
     def set_option(self, name: str, value: Any) -> None:
-        self._write("options_", name, (), value)
+        self.write("options_", name, (), value)
 
     @staticmethod
     def product(*factors: Value) -> Value:

@@ -34,6 +34,10 @@ def origin(model: Model) -> Any:
     return model._origin()
 
 
+def own_path(model: Model) -> Any:
+    return model._own_path()
+
+
 def edit(model: Model) -> Declarations:
     """The declarations, for changing them."""
     return model._edit()

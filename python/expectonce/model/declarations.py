@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .expression import Expression
 from .graph import Graph, Leaf
@@ -110,6 +110,9 @@ class Declarations:
     shown_as: tuple[
         tuple[int, int], ...
     ] = ()  # a leaf, and the node that results hold in its place
+    # The nodes of what holds a parameter under ``.next``, with that date, by what they belong to.
+    as_written: tuple[tuple[Any, tuple[int, ...]], ...] = ()
+    dated_parameters: tuple[Leaf, ...] = ()  # inputs of their own; see `compiler.dated`
 
     def copy(self, graph: Graph | None = None) -> Declarations:
         return Declarations(
@@ -126,7 +129,16 @@ class Declarations:
             self.long_names,
             self.trends,
             self.shown_as,
+            self.as_written,
+            self.dated_parameters,
         )
+
+    def without_dates(self, key: Any, nodes: list[int]) -> list[int]:
+        """The nodes to declare. Those that were written are kept, if they differ."""
+        plain = self.graph.undated(nodes)
+        if plain != nodes:
+            self.as_written += ((key, tuple(nodes)),)
+        return plain
 
     def of_kind(self, kind: str) -> list[Variable]:
         return [variable for variable in self.variables.values() if variable.kind == kind]

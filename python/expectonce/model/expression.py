@@ -39,8 +39,8 @@ class Expression:
 
     @property
     def next(self) -> Expression:
-        """The same expression one period on."""
-        return self._like(self._graph.shift(self._flat, 1))
+        """The same expression one period on. Under a schedule its parameters move on too."""
+        return self._like(self._graph.shift(self._flat, 1, dating=True))
 
     @property
     def T(self) -> Expression:
@@ -53,6 +53,9 @@ class Expression:
 
     def _like(self, nodes: list[int]) -> Expression:
         return Expression(self._graph, np.reshape(nodes, self.shape))
+
+    def _undated(self) -> Expression:
+        return self._like(self._graph.undated(self._flat))
 
     def _reduce(self, op: str, axis: int | None) -> Expression:
         if axis is None:

@@ -11,6 +11,11 @@ import numpy as np
 FOREVER = 1 << 20
 VARIABLES = ("state", "control", "exogenous")
 
+
+def _ratio(function: np.ufunc, a: Any, rate: Any) -> Any:
+    return np.where(rate, function(rate * a) / np.where(rate, rate, 1.0), a)[()]
+
+
 # The C++ core has an instruction of the same name for each.
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
@@ -20,10 +25,10 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "power": np.power,
     "maximum": np.maximum,
     "minimum": np.minimum,
-    "less": lambda a, b: float(a < b),
-    "mask": lambda condition, a: a if condition else 0.0,
-    "expm1_ratio": lambda a, rate: np.expm1(rate * a) / rate if rate else a,
-    "log1p_ratio": lambda a, rate: np.log1p(rate * a) / rate if rate else a,
+    "less": lambda a, b: 1.0 * (a < b),
+    "mask": lambda condition, a: np.where(condition, a, 0.0)[()],
+    "expm1_ratio": lambda a, rate: _ratio(np.expm1, a, rate),
+    "log1p_ratio": lambda a, rate: _ratio(np.log1p, a, rate),
     "negative": np.negative,
     "exp": np.exp,
     "log": np.log,
@@ -33,7 +38,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "cos": np.cos,
     "arctan": np.arctan,
     "tanh": np.tanh,
-    "erfc": math.erfc,
+    "erfc": lambda a: np.vectorize(math.erfc)(a) if np.ndim(a) else math.erfc(a),
 }
 
 
@@ -58,14 +63,20 @@ class Graph:
 
     A node is known from period ``known[i]`` on, and can be written in the variables of any
     period up to ``latest[i]``: a state's next value belongs to both today and tomorrow.
+
+    A parameter under ``.next`` keeps its date, which matters only under a schedule. Each node that
+    holds one has an `undated` twin, which is what a stationary model declares.
     """
+
+    moving: frozenset[str] = frozenset()  # the parameters whose dates `shift` moves
+    _twins: dict[int, int] | None = None
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.known: list[int] = []
         self.latest: list[int] = []
         self._index: dict[Node, int] = {}
-        self._shifted: dict[int, dict[int, int]] = {}  # what `shift` has found, by periods
+        self._shifted: dict[Any, dict[int, int]] = {}  # what `shift` has found
         self.has_open_expectations = False  # see `open_expectation`
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
@@ -74,6 +85,7 @@ class Graph:
         other.nodes, other.known, other.latest = self.nodes[:], self.known[:], self.latest[:]
         other._index = self._index.copy()
         other.has_open_expectations = self.has_open_expectations
+        other.moving = self.moving
         return other
 
     def _intern(self, node: Node, known: int, latest: int) -> int:
@@ -82,7 +94,16 @@ class Graph:
             self.nodes.append(node)
             self.known.append(known)
             self.latest.append(latest)
+            if (twins := self._twins) is not None:
+                if node.op == "parameter" and node.data.lead:
+                    twins[index] = self.leaf(node.op, node.data._replace(lead=0))
+                elif any(argument in twins for argument in node.args):
+                    twins[index] = self.rebuild(node, self.undated(node.args), keeps_open=True)
         return index
+
+    def undated(self, nodes: Iterable[int]) -> list[int]:
+        twins = self._twins or {}
+        return [twins.get(node, node) for node in nodes]
 
     def constant(self, value: float) -> int:
         return self._intern(Node("constant", (), float(value)), -FOREVER, FOREVER)
@@ -189,8 +210,10 @@ class Graph:
     def has_expectation(self, root: int) -> bool:
         return any(self.nodes[i].op == "E" for i in self.reachable([root], self.is_fixed))
 
-    def rebuild(self, node: Node, args: Sequence[int]) -> int:
+    def rebuild(self, node: Node, args: Sequence[int], *, keeps_open: bool = False) -> int:
         """``node`` on other arguments."""
+        if node.op == "E" and keeps_open:
+            return self._intern(Node("E", (args[0],), node.data), node.data, node.data)
         if node.op == "E":
             return self.expectation(args[0], node.data)
         return self.steady(args[0]) if node.op == "steady" else self.apply(node.op, *args)
@@ -205,16 +228,26 @@ class Graph:
                 new[i] = i if args == node.args and node.op != "E" else self.rebuild(node, args)
         return [new[root] for root in roots]
 
-    def shift(self, roots: Sequence[int], periods: int) -> list[int]:
-        """``roots`` with every date moved by ``periods``."""
-        new = self._shifted.setdefault(periods, {})
-        for i in self.reachable(roots, lambda i: i in new or self.is_fixed(i)):
+    def shift(self, roots: Sequence[int], periods: int, *, dating: bool = False) -> list[int]:
+        """``roots`` with every date moved by ``periods``; with ``dating``, each parameter's too."""
+        new = self._shifted.setdefault((periods, dating), {})
+
+        def is_still(i: int) -> bool:
+            op, _, data = self.nodes[i]
+            if op == "parameter":
+                return not dating and data.name not in self.moving
+            return op in ("constant", "steady")
+
+        stays = is_still if dating or self.moving else self.is_fixed
+        for i in self.reachable(roots, lambda i: i in new or stays(i)):
             if i in new:
                 continue
             op, args, data = self.nodes[i]
-            if self.is_fixed(i):
+            if stays(i):
                 new[i] = i
-            elif op in VARIABLES:
+            elif not args:
+                if dating and op == "parameter" and self._twins is None:
+                    self._twins = {}
                 new[i] = self.leaf(op, Leaf(data.name, data.entry, data.lead + periods))
             elif op == "E":
                 date = data + periods
@@ -232,11 +265,12 @@ class Graph:
 
         return [i for i in self.reachable([root], whole) if whole(i) and i != self.zero]
 
-    def evaluate(
-        self, roots: Sequence[int], lookup: Callable[[str, Leaf], float]
-    ) -> dict[int, float]:
-        """The value of every node under ``roots``, taking "E" and "steady" as identities."""
-        values: dict[int, float] = {}
+    def evaluate(self, roots: Sequence[int], lookup: Callable[[str, Leaf], Any]) -> dict[int, Any]:
+        """The value of every node under ``roots``, taking "E" and "steady" as identities.
+
+        ``lookup`` may give numbers or arrays.
+        """
+        values: dict[int, Any] = {}
         with np.errstate(all="ignore"):
             for i in self.reachable(roots):
                 op, args, data = self.nodes[i]

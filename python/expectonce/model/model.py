@@ -160,7 +160,8 @@ class Model:
         self._check_names([name])
         value = lift(self._declared.graph, expression)
         self._check_known_today(f'the definition of "{name}"', value._flat)
-        self._edit().definitions[name] = value
+        nodes = self._edit().without_dates(("definition", name), value._flat)
+        self._declared.definitions[name] = value._like(nodes)
         return value
 
     def equation(self, relation: Any, name: str | None = None) -> None:
@@ -215,7 +216,8 @@ class Model:
                 f"the law of motion {describe(graph, far[0])} looks two periods ahead. It may hold "
                 "next period's variables, but no later ones."
             )
-        self._edit().laws.update(zip(own._flat, broadcast(own, value)[1]._flat, strict=True))
+        for node, law in zip(own._flat, broadcast(own, value)[1]._flat, strict=True):
+            (laws[node],) = self._edit().without_dates(("law", node), [law])
 
     def maximize(self, reward: Any, discount: Any) -> None:
         """Make the model a planner's: maximise the expected discounted sum of ``reward``.
@@ -224,7 +226,7 @@ class Model:
         """
         graph = self._declared.graph
         value = lift(graph, reward, "the reward")
-        factor = lift(graph, self._of_parameters("the discount factor", discount))
+        factor = lift(graph, self._of_parameters("the discount factor", discount, dated=True))
         if self._declared.objective:
             raise ModelError("the model already has an objective; add the rewards into one.")
         if value._nodes.size != 1 or factor._nodes.size != 1:
@@ -233,7 +235,8 @@ class Model:
                 "both must be scalars. Add a vector up with eo.sum."
             )
         self._check_known_today("the reward", value._flat)
-        self._edit().objective = Objective(value._flat[0], factor._flat[0])
+        nodes = self._edit().without_dates("objective", value._flat + factor._flat)
+        self._declared.objective = Objective(*nodes)
 
     def steady_state(self) -> dict[str, Any]:
         """The deterministic steady state of every variable and derived quantity, by name."""
@@ -265,6 +268,10 @@ class Model:
         """What else decides its values at other parameters, as a file does."""
         return None
 
+    def _own_path(self) -> Any:
+        """What gives the path that its file asks for, if it asks for one."""
+        return None
+
     def _edit(self) -> Declarations:
         self._cache, self._evaluated = {}, {}
         return self._declared
@@ -281,7 +288,7 @@ class Model:
                     "parameter with with_parameters."
                 )
 
-    def _of_parameters(self, what: str, value: Any) -> Array | Expression:
+    def _of_parameters(self, what: str, value: Any, *, dated: bool = False) -> Array | Expression:
         """``value`` checked to be numbers, or an expression of parameters alone."""
         if find_expression(value) is None:
             return finite_array(what, value)
@@ -293,7 +300,7 @@ class Model:
                     f"{what} depends on the variable {describe(graph, node)}; it may depend on "
                     "parameters only. Name a changing quantity with m.define."
                 )
-        return expression
+        return expression if dated else expression._undated()
 
     def _lookup(self, _kind: str, leaf: Leaf) -> float:
         return self._values[leaf.name].item(leaf.entry)
@@ -310,7 +317,7 @@ class Model:
     def _parameter(self, name: str, value: Any) -> Expression:
         self._check_names([name])
         what = f'parameter "{name}"'
-        checked = self._of_parameters(what, value)
+        checked = self._of_parameters(what, value, dated=True)
         numbers = self._evaluate(what, checked)
         self._parameters[name], self._values[name] = checked, numbers
         self._edit().parameters[name] = numbers.shape
@@ -385,12 +392,13 @@ class Model:
         self._check_known_today(f'equation "{label}"', [n for side in sides for n in side._flat])
         conditions = self._edit().conditions
         in_use = {condition.name for condition in conditions}
-        for entry, nodes in enumerate(zip(*(side._flat for side in sides), strict=True)):
+        for entry, written in enumerate(zip(*(side._flat for side in sides), strict=True)):
             full = first = f"{label}[{entry}]" if vector else label
             repeat = 1
             while full in in_use:
                 repeat += 1
                 full = f"{first} ({repeat})"
+            nodes = self._declared.without_dates(("condition", full), list(written))
             pairs: list[Any] = [Sides(*nodes[i : i + 2]) for i in range(0, len(nodes), 2)]
             conditions.append(Condition(full, *pairs)._replace(inequality=inequality))
 

@@ -38,7 +38,7 @@ def aiyagari(
     c = m.control("c", guess=w, positive=True)
     m.equation(c + k.next == (1 + r) * k + w * z, name="budget")
     m.complementarity(
-        c**-gamma >= beta * (1 + r) * eo.E(c.next**-gamma), k.next >= 0, name="borrowing"
+        c**-gamma >= beta * (1 + r.next) * eo.E(c.next**-gamma), k.next >= 0, name="borrowing"
     )
     bracket = [-0.9 * delta, 0.9995 * (1 / beta - 1)]
     return eo.Economy(m, price="r", bracket=bracket, clearing=k == demand, points=points)

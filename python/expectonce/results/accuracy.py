@@ -17,16 +17,18 @@ from ..approximation.integration import Rule, standard_nodes
 from ..approximation.policy_error import policy_error
 from ..approximation.residuals import errors_at
 from ..approximation.sensitivity import Sensitivity
-from ..approximation.solved import EXACT, SolvedModel
+from ..approximation.solved import SolvedModel
 from ..compiler.layout import scalar_columns
 from . import plots
 from .simulation import generator
 from .table import Table, Tabular, value_table
 
+Samples = Sequence[tuple[SolvedModel, _core.Decisions]]  # as many states for each of some periods
+
 _SHOWN = 6  # variables, in a line of policy errors
 
 
-def _log10(error: Any) -> Any:
+def log10(error: Any) -> Any:
     return np.log10(error + 1e-17)
 
 
@@ -49,19 +51,25 @@ class Accuracy(Tabular):
     def __init__(
         self, solved: SolvedModel, at: _core.Decisions, rule: Rule | None, where: str
     ) -> None:
+        self._measure([(solved, at)], rule, where)
+
+    def _measure(self, samples: Samples, rule: Rule | None, where: str) -> None:
+        solved = samples[0][0]
         if rule is not None and not isinstance(rule, Rule):
             raise ModelError(f"integration is {rule!r}; give a rule such as GaussHermite(10).")
         layout, context = solved.layout, new_context()
         nodes = standard_nodes(rule, solved.model.shocks.root.shape[1]) if rule else None
-        errors, names, columns = errors_at(solved, at, context, nodes)
+        found = [errors_at(own, at, context, nodes) for own, at in samples]
+        errors, (_, names, columns) = np.vstack([each.values for each in found]), found[0]
+        states = np.vstack([at.states for _, at in samples])
         forward = errors[:, columns] if columns else errors
-        self.worst = float(_log10(forward.mean(0).max()))
-        self.mean, self.max = float(_log10(forward.mean())), float(_log10(forward.max()))
-        self.static = float(_log10(np.delete(errors, columns, 1).max(initial=0.0)))
+        self.worst = float(log10(forward.mean(0).max()))
+        self.mean, self.max = float(log10(forward.mean())), float(log10(forward.max()))
+        self.static = float(log10(np.delete(errors, columns, 1).max(initial=0.0)))
         self.errors = dict(zip(names, errors.T, strict=True))
-        self._levels, self._fields = layout.levels(at.states), list(layout.inputs.values())
+        self._levels, self._fields = layout.levels(states), list(layout.inputs.values())
         self.states = {field.name: field.take(self._levels) for field in self._fields}
-        self.binding = binding_shares(solved, at)
+        self.binding = binding_shares(samples)
         columns = solved.forecast.basis.core.columns if solved.forecast else layout.basis_columns
         self._in_basis = [layout.state_labels[column] for column in columns]
         self._worst, self._where, self._solved = forward.max(1), where, solved
@@ -85,7 +93,7 @@ class Accuracy(Tabular):
     @property
     def table(self) -> Table:
         shown = {name: e for name, e in self.errors.items() if name[0] != "_"}
-        values = [[_log10(e.mean()), _log10(e.max())] for e in shown.values()]
+        values = [[log10(e.mean()), log10(e.max())] for e in shown.values()]
         return Table(shown, ["log10 mean", "log10 max"], np.round(values, 2), "equation")
 
     def _heading(self) -> str:
@@ -95,7 +103,7 @@ class Accuracy(Tabular):
         ]
         errors = value_table(self.policy_error, "error")["error"]
         if largest := sorted(errors, key=lambda label: -errors[label])[:_SHOWN]:
-            shown = ", ".join(f"{label} {_log10(errors[label]):.1f}" for label in largest)
+            shown = ", ".join(f"{label} {log10(errors[label]):.1f}" for label in largest)
             lines += [f"Policy errors (log10, relative), the largest first: {shown}"]
         lines += [f'"{name}" binds at {share:.1%} of them' for name, share in self.binding.items()]
         return "\n".join(lines)
@@ -111,14 +119,26 @@ class Accuracy(Tabular):
         y = y or next((label for label in [*reversed(own), *chains] if label != x), None)
         columns = list(scalar_columns(self._fields, [x, y] if y else [x]).items())[:2]
         series = {label: self._levels[:, column] for label, column in columns}
-        return plots.errors(series, _log10(self._worst), axes)
+        return plots.errors(series, log10(self._worst), axes)
 
 
-def binding_shares(solved: SolvedModel, at: _core.Decisions) -> dict[str, float]:
-    if not solved.layout.constraints:
+def binding_shares(samples: Samples) -> dict[str, float]:
+    if not (constraints := samples[0][0].layout.constraints):
         return {}
-    shares = solved.quantities(at, new_context()).mean(0)
-    return {field.name: field.take(shares) for field in solved.layout.constraints}
+    shares = np.mean([own.quantities(at, new_context()).mean(0) for own, at in samples], 0)
+    return {field.name: field.take(shares) for field in constraints}
+
+
+def usual_points(solved: SolvedModel) -> int:
+    """Ten thousand, unless the nodes and the basis would make that take many seconds."""
+    nodes = len(solved.quadrature().weights) * solved.model.shocks.regimes
+    work = nodes * (200 + len(solved.model.program.nodes) + solved.size / 8)
+    least = 4000 if solved.model.has_kinks else 128
+    if solved.forecast and solved.model.program.laws and solved.forecast.core.rule:
+        # Each of those nodes takes a quadrature of its own, though of cheap parts.
+        work *= max(len(solved.forecast.core.rule.weights) * solved.model.shocks.regimes / 10, 1)
+        least = 200
+    return int(np.clip(2e8 / work, least, 10_000))
 
 
 def fresh_sample(solved: SolvedModel, points: int, seed: Any) -> _core.Decisions:
@@ -145,19 +165,8 @@ def accuracy(
     if points is not None:
         points = whole_number("points", points)
     if radius is None:
-        if points is None:
-            # Ten thousand, unless the nodes and the basis would make that take many seconds.
-            nodes = len(solved.quadrature().weights) * solved.model.shocks.regimes
-            work = nodes * (200 + len(solved.model.program.nodes) + solved.size / 8)
-            least = 4000 if solved.model.has_kinks else 128
-            if solved.forecast and solved.model.program.laws and solved.forecast.core.rule:
-                # Each of those nodes takes a quadrature of its own, though of cheap parts.
-                work *= max(
-                    len(solved.forecast.core.rule.weights) * solved.model.shocks.regimes / 10, 1
-                )
-                least = 200
-            points = int(np.clip(2e8 / work, least, 10_000))
-        return Accuracy(solved, fresh_sample(solved, points, seed), rule, "of a simulation")
+        sample = fresh_sample(solved, points or usual_points(solved), seed)
+        return Accuracy(solved, sample, rule, "of a simulation")
 
     radius, columns = positive_number("radius", radius), solved.layout.basis_columns
     in_logs, count = solved.layout.in_logs[columns], points or 100
@@ -172,5 +181,5 @@ def accuracy(
     states = np.tile(solved.model.reference_row, (count, 1))
     levels = np.abs(states[0, columns])
     states[:, columns] += moves * np.where(in_logs | (levels < 1e-8), 1.0, levels)
-    at = solved.policy(states, EXACT, new_context())
+    at = solved.decide(states, new_context())
     return Accuracy(solved, at, rule, f"at radius {radius:g}")

@@ -12,6 +12,7 @@ from ..storage.archive import FORMAT, Content, read, require_readable, write
 from ..storage.content import Population, equilibrium_content, read_equilibrium
 from ..storage.migrations import migrated
 from . import plots
+from .dated import restored_dated
 from .solution import Solution, restored_solution
 from .table import Table, Tabular, value_table
 
@@ -108,6 +109,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         path,
         {
             "solution": restored_solution,
+            "dated solution": restored_dated,
             "equilibrium": _equilibrium,
         },
     )

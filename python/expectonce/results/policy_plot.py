@@ -11,10 +11,10 @@ import numpy as np
 from .._checks import Array
 from .._errors import ModelError
 from .._machine import new_context
-from ..approximation.solved import EXACT, SolvedModel
+from ..approximation.solved import SolvedModel
+from ..approximation.states import state_rows
 from ..compiler.layout import scalar_columns
 from . import plots
-from .simulation import initial_rows
 
 _POINTS = 201
 _REACH, _APART = 3, 1.5  # deviations: of the horizontal axis, and between curves
@@ -40,10 +40,12 @@ def plot_policy(
         raise ModelError("the model has no continuous state to plot its policy over.")
     usual = [field.name for field in layout.quantities if field.role in ("control", "next")]
     columns = scalar_columns(layout.quantities, (usual or None) if variables is None else variables)
-    home = initial_rows(solved, at, 1)
+    home = state_rows(solved.model, {} if at is None else at, partial=True)[0]
+    if len(home) != 1:
+        raise ModelError(f"at has {len(home)} points; give one value for each state.")
 
     def curve(states: Array, source: SolvedModel = solved) -> Array:
-        decisions = source.policy(states, EXACT, new_context())
+        decisions = source.decide(states, new_context())
         return source.quantities(decisions, new_context())[:, list(columns.values())]
 
     options = scalar_columns(continuous, state)
@@ -127,7 +129,7 @@ def _slices(solved: SolvedModel, rows: Array, others: list[int], curve: Curve) -
         for c in candidates[:_MOST_CANDIDATES]
     ]
     if (regimes := model.shocks.regimes) > 1:
-        table = curve(model.core.for_each_regime(few)).reshape(regimes, len(few), -1)
+        table = curve(model.in_each_regime(few)).reshape(regimes, len(few), -1)
         gaps = np.nan_to_num(table - table[int(rows[0, -1])]).mean(1)
         order = np.argsort(
             gaps[:, (np.ptp(gaps, axis=0) / (np.nanmax(np.abs(table), (0, 1)) + 1e-300)).argmax()]

@@ -115,15 +115,16 @@ def impulse_response(
     if role == "chain" and initial is None:
         solved.model.with_regimes(start, _with_room(solved, start, column, size))
     random = generator(seed)
-    innovations, uniforms = solved.model.shocks.draw(periods * paths, random)
+    innovations, uniforms = solved.draw(periods, paths, random)
     if draws == 0:
         innovations, uniforms = 0 * innovations, held(start, periods)
 
     shocked, switched = innovations.copy(), uniforms
     if role == "chain":
         first = np.array([start[:, -1], _moved_regimes(solved, start, shock, column, size)], int)
-        moves = process.transition if draws else np.eye(process.regimes)
-        uniforms, switched = -1.0 - _paired_regimes(moves, first, periods, random)
+        chains = [m.shocks.transition for count, m in solved.spans(periods) for _ in range(count)]
+        moves = chains[1:] if draws else [np.eye(process.regimes)] * (periods - 1)
+        uniforms, switched = -1.0 - _paired_regimes(moves, first, random)
     elif process.covariance[column, column] > 0:
         shocked[:paths] += (
             size * np.sqrt(process.covariance[column, column]) * process.loading[:, column]
@@ -157,23 +158,23 @@ def _has_percentages(solved: SolvedModel) -> Mask:
     return found
 
 
-def _paired_regimes(
-    transition: Array, first: Any, periods: int, random: np.random.Generator
-) -> Array:
+def _paired_regimes(transitions: list[Array], first: Any, random: np.random.Generator) -> Array:
     """The chain's states by period and path, from each of the two rows of ``first``.
 
     Both take the same draws. These are spread evenly over the paths that are in the same pair of
     states, so that the paths' shares stay close to the chances.
     """
-    edges, paths, regimes = transition.cumsum(1)[:, :-1], first.shape[1], [first]
-    for _ in range(periods - 1):
+    paths, regimes = first.shape[1], [first]
+    for transition in transitions:
         uniforms = np.empty(paths)
         order = np.lexsort((random.random(paths), *regimes[-1]))
         uniforms[order] = (_GOLDEN * np.arange(paths) + random.random()) % 1
         later = np.empty_like(first)
         for row in np.unique(regimes[-1]):
             side, path = np.nonzero(regimes[-1] == row)
-            later[side, path] = np.searchsorted(edges[row], uniforms[path], side="right")
+            later[side, path] = np.searchsorted(
+                transition[row, :-1].cumsum(), uniforms[path], side="right"
+            )
         regimes.append(later)
     return np.hstack(regimes)
 

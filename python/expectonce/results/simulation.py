@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._errors import ConvergenceError, ModelError, unknown
 from .._machine import new_context
 from ..approximation.chains import find_regimes
 from ..approximation.levels import along_paths
-from ..approximation.solved import EXACT, SolvedModel
+from ..approximation.solved import SolvedModel
 from ..approximation.states import state_rows, warn_if_outside
 from ..compiler.layout import Field, scalar_columns
 from ..model.markov import Row
@@ -92,7 +93,8 @@ def generator(seed: Any) -> np.random.Generator:
 
 
 def initial_rows(solved: SolvedModel, initial: Mapping[str, Any] | None, paths: int) -> Array:
-    rows, _ = state_rows(solved.model, {} if initial is None else initial, partial=True)
+    model = replace(solved.model, home=solved.first_row)
+    rows, _ = state_rows(model, {} if initial is None else initial, partial=True)
     if len(rows) not in (1, paths):
         raise ModelError(f"initial has {len(rows)} points; give one, or one for each of the paths.")
     return np.broadcast_to(rows, (paths, rows.shape[1])).copy()
@@ -106,14 +108,14 @@ def run(
     Without ``check``, no state is warned of, and no level accumulates.
     """
     context = new_context()
-    at = solved.policy.simulate(start, innovations, uniforms, EXACT, context)
+    at = solved.simulate(start, innovations, uniforms, context)
     if check:
-        warn_if_outside(solved, at.states[:: max(1, len(at.states) // 20_000) | 1])
+        warn_if_outside(*solved.outside_along(at.states, len(start)))
     solved.require_solved(at, " during the simulation")
     if check and solved.layout.levels_that_accumulate:
         quantities = along_paths(solved, at, len(start), context)
     else:
-        quantities = solved.quantities(at, context)
+        quantities = solved.quantities_along(at, len(start), context)
     return at, quantities.reshape(len(quantities) // len(start), len(start), quantities.shape[1])
 
 
@@ -125,7 +127,7 @@ def run_from_before(
     Only so can the first period's shocks move the states that have one.
     """
     arriving = any(level.arrives for level in solved.layout.levels_that_accumulate)
-    if not (solved.model.program.laws or arriving):
+    if not ((solved.model.program.laws or arriving) and solved.has_period_before):
         return run(solved, start, innovations, uniforms)[1]
     return run(solved, start, *solved.from_exactly(start, innovations, uniforms))[1][1:]
 
@@ -150,7 +152,7 @@ def simulate(
     if shocks is None:
         total = whole_number("periods", periods) + burn_in
         solved.model.require_room(total, count)
-        innovations, uniforms = solved.model.shocks.draw(total * count, generator(seed))
+        innovations, uniforms = solved.draw(total, count, generator(seed))
     elif burn_in:
         raise ModelError("burn_in cannot be used with shocks=; give the earlier shocks too.")
     else:
@@ -200,17 +202,26 @@ def _given_shocks(
     solved.model.require_room(total, paths)
 
     innovations = np.zeros((total, paths, len(process.covariance)))
-    values: dict[str, Any] = {}
+    chains_given: dict[str, Array] = {}
     for name, array in series.items():
         if fields[name].role != "chain":
             innovations[: len(array), :, fields[name].columns] = array
             continue
         # A chain stays at its last value.
         whole = array[np.minimum(np.arange(total), len(array) - 1)]
-        whole = np.broadcast_to(whole, (total, paths, array.shape[2])).reshape(total * paths, -1)
-        values[name] = Row(whole[:, 0].astype(int)) if isinstance(shocks[name], Row) else whole
-    uniforms = -1 - find_regimes(solved.model, values, np.tile(start[:, -1], total)).astype(float)
-    return innovations.reshape(total * paths, -1) @ process.loading.T, uniforms
+        chains_given[name] = np.broadcast_to(whole, (total, paths, array.shape[2]))
+    parts, first = [], 0
+    for count, model in solved.spans(total):
+        rows, values = slice(first, first + count), dict[str, Any]()
+        for name, whole in chains_given.items():
+            own = whole[rows].reshape(count * paths, -1)
+            values[name] = Row(own[:, 0].astype(int)) if isinstance(shocks[name], Row) else own
+        regimes = find_regimes(model, values, np.tile(start[:, -1], count))
+        loaded = innovations[rows].reshape(count * paths, -1) @ model.shocks.loading.T
+        parts.append((loaded, -1 - regimes.astype(float)))
+        first += count
+    loaded, uniforms = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return loaded, uniforms
 
 
 def resting_point(solved: SolvedModel) -> dict[str, Any]:

@@ -105,6 +105,11 @@ class Solution(Tabular):
         """
         return Report(self._summary.attempts)
 
+    def at(self, period: int) -> Solution:
+        """The solution in that period of a schedule or a horizon; without either, this one."""
+        whole_number("the period", period, least=0)
+        return self
+
     def policy(self, states: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Any]:
         """Every control, derived quantity and ``"<state>.next"`` at the given states.
 
@@ -117,7 +122,11 @@ class Solution(Tabular):
 
     def value(self, states: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
         """The planner's value function: the expected discounted reward under this policy."""
-        column, discount = self._solved.layout.reward, self._solved.discount
+        discount = self._solved.discount
+        return self._discounted("value", self._reward(discount), discount or 0.0, states, more)
+
+    def _reward(self, discount: Any) -> Reward:
+        column = self._solved.layout.reward
         if self._solved.layout.levels_that_accumulate:
             raise ModelError(
                 "a model with a trend keeps no value function. Use solution.welfare(reward, "
@@ -128,9 +137,7 @@ class Solution(Tabular):
                 "the model has no objective, so no value function. Write it with m.maximize, "
                 "or use solution.welfare(reward, discount, ...)."
             )
-        return self._discounted(
-            "value", lambda quantities: quantities[:, column], discount, states, more
-        )
+        return lambda quantities: quantities[:, column]
 
     def welfare(
         self, reward: Any, discount: float, states: Mapping[str, Any] | None = None, /, **more: Any
@@ -201,7 +208,7 @@ class Solution(Tabular):
         if not self._solved.layout.constraints:
             return {}
         sample = accuracy.fresh_sample(self._solved, whole_number("periods", periods), seed)
-        return accuracy.binding_shares(self._solved, sample)
+        return accuracy.binding_shares([(self._solved, sample)])
 
     def impulse_response(
         self,
@@ -342,7 +349,7 @@ class Solution(Tabular):
         )
         rows, shape = state_rows(solved.model, given, partial=partial)
         warn_if_outside(solved, rows)
-        at = solved.require_solved(solved.policy(rows, EXACT, context))
+        at = solved.require_solved(solved.decide(rows, context))
         quantities = solved.quantities(at, context)
         return at, quantities.reshape(*shape, quantities.shape[1])
 
@@ -357,7 +364,19 @@ class Solution(Tabular):
     ) -> Any:
         solved = self._solved
         at, quantities = self._at(states, more, partial)
-        asked = self._summary.accuracy
+        self._require_stationary(reward)
+        if key is None or key not in solved.known:
+            solved.known[key] = welfare.continuation(solved, reward, discount, self._aim_of_values)
+        later, error = solved.known[key]
+        self._warn_of_value(error)
+        expected = welfare.expected(solved, later, at)
+        total = (
+            reward(quantities.reshape(len(expected), quantities.shape[-1])) + discount * expected
+        )
+        return total.reshape(quantities.shape[:-1])[()]
+
+    def _require_stationary(self, reward: Reward) -> None:
+        solved = self._solved
         if solved.layout.levels_that_accumulate:
             low, high = map(reward, at_three_heights(solved, new_context())[:2])
             if not np.allclose(low, high, rtol=1e-9, atol=1e-14):
@@ -366,10 +385,13 @@ class Solution(Tabular):
                     "stationary form here. Give the model a control for it, v == reward + beta * "
                     "eo.E(v.next), or sum it along simulate(paths=...)."
                 )
-        if key is None or key not in solved.known:
-            aim = asked or max(self._summary.error or 0.0, _AIM_OF_VALUES)
-            solved.known[key] = welfare.continuation(solved, reward, discount, aim)
-        later, error = solved.known[key]
+
+    @property
+    def _aim_of_values(self) -> float:
+        return self._summary.accuracy or max(self._summary.error or 0.0, _AIM_OF_VALUES)
+
+    def _warn_of_value(self, error: float) -> None:
+        asked = self._summary.accuracy
         if error > (_DOUBT_OF_VALUES * asked if asked else _POOR_VALUE):
             warn(
                 f"this value may be off by {error:.0e} of itself: the reward has a kink or a "
@@ -378,11 +400,6 @@ class Solution(Tabular):
                 "simulate(paths=...).",
                 AccuracyWarning,
             )
-        expected = welfare.expected(solved, later, at)
-        total = (
-            reward(quantities.reshape(len(expected), quantities.shape[-1])) + discount * expected
-        )
-        return total.reshape(quantities.shape[:-1])[()]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, (FORMAT, solution_content(self._solved, self._summary))

@@ -31,6 +31,7 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "*": "{*}",
     "\n": " ",
 }
+_SHOWN_PERIODS = (0, 1, 2, 4, 8, 16, 32, 64)
 
 
 class Table:
@@ -158,6 +159,16 @@ def with_long_names(table: Table, long_names: Mapping[str, str]) -> Table:
         row: long_names[row] for row in table.rows if long_names.get(row, row) != row
     }
     return table
+
+
+def in_brief(table: Table, corner: str, long_names: Mapping[str, str]) -> Table:
+    """Of a table by period: a row for each variable, at a few of the periods."""
+    count = len(table.rows)
+    shown = sorted({count - 1, *(t for t in _SHOWN_PERIODS if t < count)})
+    values = table.values[shown].T
+    # What is left of a variable that does not move is rounding.
+    values = np.where(np.abs(values) > 1e-12 * np.nanmax(np.abs(values)), values, 0 * values + 0.0)
+    return with_long_names(Table(table.columns, map(str, shown), values, corner), long_names)
 
 
 def value_table(

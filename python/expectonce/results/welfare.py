@@ -56,10 +56,14 @@ def continuation(solved: SolvedModel, reward: Reward, discount: float, aim: floa
     if solved.chart:
         later = _in_chart(solved, solved.chart, reward, discount)
         return Continuation(later, _error(solved, later, reward, discount))
+
+    def rewards_at(at: _core.Decisions) -> Array:
+        return reward(solved.quantities(at, new_context()))
+
     best: Continuation | None = None
-    for basis, points in _bases_and_points(solved, _region_for(solved, reward)):
+    for basis, points in bases_and_points(solved, region_for(solved, reward)):
         try:
-            later = _fitted(solved, basis, points, reward, discount)
+            later = fitted(solved, basis, points, rewards_at, discount, solved.model.core)
         except (ConvergenceError, ModelError):
             if best is None:
                 raise
@@ -77,11 +81,33 @@ def _error(
     solved: SolvedModel, later: _core.Approximation, reward: Reward, discount: float
 ) -> float:
     """The residual of Bellman's equation in the ergodic set, summed over later periods."""
-    context, shocks = new_context(), solved.model.shocks
-    rule = solved.quadrature(quick=shocks.root.shape[1] > 2 or solved.model.has_kinks)
-    nodes = len(rule.weights) * shocks.regimes
+    context = new_context()
+    nodes = len(_rule(solved).weights) * solved.model.shocks.regimes
     count = int(np.clip(_WORK_ON_ERROR / (nodes * solved.work), _FEWEST_STATES, _MOST_STATES))
+
+    def value(at: _core.Decisions) -> Array:
+        return reward(solved.quantities(at, context)) + discount * expected(solved, later, at)
+
     at = solved.ergodic(count, _BURN_IN, 1, 0, context)
+    # A fit's residuals change sign along a path, and so are forgotten sooner than the state is.
+    memory = discount * min(solved.slowest, 1.0) ** 2
+    return bellman_residual(solved, later, at, solved, value) / (1 - memory)
+
+
+def _rule(solved: SolvedModel) -> _core.Quadrature:
+    model = solved.model
+    return solved.quadrature(quick=model.shocks.root.shape[1] > 2 or model.has_kinks)
+
+
+def bellman_residual(
+    solved: SolvedModel,
+    later: _core.Approximation,
+    at: _core.Decisions,
+    following: SolvedModel,
+    value: Callable[[_core.Decisions], Array],
+) -> float:
+    """The mean gap between ``later`` and the ``value`` in the following period, over its size."""
+    context, shocks, rule = new_context(), following.model.shocks, _rule(following)
     at = at.take(np.flatnonzero(np.isfinite(at.choices[:, 0])))
     if not (count := len(at.states)):
         return math.inf
@@ -89,37 +115,39 @@ def _error(
     chances = rule.weights[node] * shocks.transition[at.states[state, -1].astype(int), regime]
     state, regime, node, chances = (each[chances > 0] for each in (state, regime, node, chances))
     shifts = _core.product(rule.nodes, shocks.root.T)[node]
-    both = solved.continued(at.states[state], shifts, -1.0 - regime, EXACT, context)
+    draws = solved.from_exactly(at.states[state], shifts, -1.0 - regime)
+    both = solved.simulate(at.states[state], *draws, context)
     known = np.flatnonzero(np.isfinite(both.choices[len(state) :, 0]))
-    then, state, chances = both.take(len(state) + known), state[known], chances[known]
-    rewards = reward(solved.quantities(then, context))
-    values = rewards + discount * expected(solved, later, then)
+    values, state, chances = value(both.take(len(state) + known)), state[known], chances[known]
     weights = np.bincount(state, chances, count).clip(1e-300)
     gaps = np.bincount(state, chances * values, count) / weights - expected(solved, later, at)
-    # A fit's residuals change sign along a path, and so are forgotten sooner than the state is.
-    memory = discount * min(solved.slowest, 1.0) ** 2
-    size = max(float(chances @ np.abs(values)) / count, 1e-300)
-    error = float(np.abs(gaps).mean()) / (1 - memory) / size
+    error = float(np.abs(gaps).mean()) / max(float(chances @ np.abs(values)) / count, 1e-300)
     return error if math.isfinite(error) else math.inf
 
 
-def _fitted(
-    solved: SolvedModel, basis: _core.Basis, points: Array, reward: Reward, discount: float
+def fitted(
+    solved: SolvedModel,
+    basis: _core.Basis,
+    points: Array,
+    rewards_at: Callable[[_core.Decisions], Array],
+    discount: float,
+    before: _core.CalibratedModel,
 ) -> _core.Approximation:
+    """The discounted sum, as it is expected under the shocks of the period ``before``."""
     model, context = solved.model, new_context()
     points, weights = _over_fleeting_shocks(solved, basis, points)
-    at = solved.policy(model.core.for_each_regime(points), EXACT, context)
+    at = solved.policy(model.in_each_regime(points), EXACT, context)
     # Backward iteration leaves out the corners of its box that have no solution.
     by_backward_iteration = solved.is_by_backward_iteration
     if not by_backward_iteration:
         solved.require_solved(at)
     known = ~np.isnan(at.choices[:, 0])
     rewards = np.full(len(known), np.nan)
-    rewards[known] = finite_array("the reward", reward(solved.quantities(at, context)[known]))
+    rewards[known] = finite_array("the reward", rewards_at(at.take(np.flatnonzero(known))))
 
     tolerance = 1e-11 if by_backward_iteration or basis.interpolates else 1e-13
     problem = _core.Problem(
-        model=model.core,
+        model=before,
         guide=model.guide(solved.first_order),
         basis=basis,
         start=at,
@@ -225,7 +253,7 @@ def _over_fleeting_shocks(
     return moved.reshape(-1, points.shape[1]), rule.weights
 
 
-def _bases_and_points(solved: SolvedModel, region: Region) -> Iterator[tuple[_core.Basis, Array]]:
+def bases_and_points(solved: SolvedModel, region: Region) -> Iterator[tuple[_core.Basis, Array]]:
     """What the value may be fitted with, and where; the smallest first."""
     model, own = solved.model, solved.forecast.basis if solved.forecast else None
     if own and region is solved.region and (smooth := own.for_values()):
@@ -251,7 +279,7 @@ def _bases_and_points(solved: SolvedModel, region: Region) -> Iterator[tuple[_co
             return
 
 
-def _region_for(solved: SolvedModel, reward: Reward) -> Region:
+def region_for(solved: SolvedModel, reward: Reward) -> Region:
     """The solution's region, or one over every state if the reward depends on one outside it."""
     model, region, context = solved.model, solved.region, new_context()
     if region.is_flat:  # No regression on it would tell the value's slopes across it.

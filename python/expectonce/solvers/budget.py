@@ -32,9 +32,11 @@ class Kept(NamedTuple):
 class Budget:
     """It owns the context, through which the core counts work and asks the time."""
 
-    def __init__(self, options: Options, progress: Progress) -> None:
+    def __init__(self, options: Options, progress: Progress, spent: float) -> None:
         self._seconds, self._progress = options.time_limit, progress
-        self._deadline = progress.deadline = time.monotonic() + (options.time_limit or math.inf)
+        self._deadline = progress.deadline = (
+            time.monotonic() + (options.time_limit or math.inf) - spent
+        )
         self.context = new_context(options.threads, progress)
         # One who sets the iteration, or takes a paper's, is content to wait for it.
         is_own = options.max_iterations or options.is_unaccelerated or options.damping

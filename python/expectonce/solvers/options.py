@@ -14,6 +14,7 @@ from ..approximation.grids import Grid
 from ..approximation.integration import MonteCarlo, Precomputed, Rule, standard_nodes
 from ..approximation.regression import Regression
 from ..compiler.calibrated import Shocks
+from ..futures.schedule import MOST_PERIODS
 from ..results.solution import Solution
 
 METHODS = (
@@ -68,6 +69,8 @@ class Options:
     threads: int | None = None
     progress: Any = None
     time_limit: float | None = None
+    schedule: Any = None
+    horizon: int | None = None
     enough: float | None = None  # an error to be content with, once a larger basis gains little
 
     def __post_init__(self) -> None:
@@ -79,7 +82,8 @@ class Options:
             raise unknown("acceleration", self.acceleration, ACCELERATIONS)
         positive_number("accuracy", self.accuracy, most=1)
         whole_number("seed", self.seed, least=0, most=2**62)
-        for name, most in (("degree", 60), ("max_iterations", 2**31 - 2), ("threads", 2**16)):
+        counts = {"degree": 60, "max_iterations": 2**31 - 2, "threads": 2**16}
+        for name, most in (counts | {"horizon": MOST_PERIODS}).items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), most=most))
         for name in ("tol", "time_limit"):

@@ -103,16 +103,20 @@ class Request:
         return discount
 
 
-@contextlib.contextmanager
-def working_on(model: Model, options: Options) -> Iterator[Request]:
-    """A failure to converge leaves with the log attached."""
+def require_model(model: Any) -> None:
     if not isinstance(model, Model):
         raise ModelError(
             f"the model is {model!r:.60}; give an eo.Model, such as eo.models.growth()."
         )
+
+
+@contextlib.contextmanager
+def working_on(model: Model, options: Options, began: float | None = None) -> Iterator[Request]:
+    """A failure to converge leaves with the log attached. The time limit counts from ``began``."""
+    require_model(model)
     progress, log = Progress(options.progress, model.name), Log()
     with contextlib.closing(progress):
-        budget = Budget(options, progress)
+        budget = Budget(options, progress, 0.0 if began is None else time.perf_counter() - began)
         try:
             try:
                 yield Request(model, compile_model(model), options, progress, log, budget)

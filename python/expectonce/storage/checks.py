@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._checks import Array
 from .._report import Report, Summary
 from ..approximation.region import Region
 from ..approximation.solved import EXACT, SolvedModel
+from ..compiler.calibrated import CalibratedModel, Shocks
 
 
 def require(holds: Any, problem: str) -> None:
@@ -19,9 +21,9 @@ def require(holds: Any, problem: str) -> None:
         raise ValueError(problem)
 
 
-def check_solved(solved: SolvedModel) -> None:
+def check_model(model: CalibratedModel, shocks: Shocks) -> None:
     """The core checks every graph and array as it is built; this checks the names against them."""
-    layout, program, shocks = solved.layout, solved.model.program, solved.model.shocks
+    layout, program = model.layout, model.program
     for group, width in (
         (layout.states, program.states),
         (layout.quantities + layout.constraints, len(program.quantities)),
@@ -35,19 +37,12 @@ def check_solved(solved: SolvedModel) -> None:
         sum(field.size for field in layout.states) == program.states
         and len(layout.equations) == len(program.residuals)
         and set(layout.intertemporal) <= set(range(len(program.residuals)))
-        and layout.basis_columns == solved.region.columns
+        and set(layout.basis_columns) <= set(range(program.states))
         and layout.reward in (None, *range(len(program.quantities))),
         "the names do not match the equations",
     )
-    home, visited, root = solved.model.home, solved.visited, solved.slowest_root
-    for rows in (home if home is None else home[None], visited):
-        sound = rows is None or (
-            rows.size and rows.shape[1:] == (program.states + 1,) and np.isfinite(rows).all()
-        )
-        require(
-            sound and (rows is None or set(rows[:, -1]) <= set(range(shocks.regimes))),
-            "a state does not match the equations",
-        )
+    if model.home is not None:
+        require_rows(model, model.home[None])
     counts, widths = zip(*shocks.chains or [shocks.values.shape], strict=True)
     require(
         (math.prod(counts), sum(widths)) == shocks.values.shape
@@ -56,8 +51,6 @@ def check_solved(solved: SolvedModel) -> None:
         and all(isinstance(n, int) for n in counts + widths),
         "the chains do not match their values",
     )
-    require(solved.chart is None or visited is not None, "a chart lacks its states")
-    require(root is None or 0 <= root <= 1, "the persistence is not between 0 and 1")
     _require_text([*layout.long_names, *layout.long_names.values()], "a long name")
     for level in layout.levels_that_accumulate:
         weights = np.array([level.degrees, level.shifts], dtype=float)
@@ -75,15 +68,33 @@ def check_solved(solved: SolvedModel) -> None:
     fields = layout.states + layout.quantities + layout.constraints + shocks.innovations
     _require_text([field.name for field in fields], "a variable's name")
     require(all(type(n) is int for f in fields for n in [f.start, *f.shape]), "a size is not whole")
+
+
+def require_rows(model: CalibratedModel, rows: Array) -> None:
+    sound = rows.size and rows.shape[1:] == (model.program.states + 1,) and np.isfinite(rows).all()
+    require(
+        sound and set(rows[:, -1]) <= set(range(model.shocks.regimes)),
+        "a state does not match the equations",
+    )
+
+
+def check_solved(solved: SolvedModel) -> None:
+    check_model(solved.model, solved.model.shocks)
+    visited, root = solved.visited, solved.slowest_root
+    if visited is not None:
+        require_rows(solved.model, visited)
+    require(solved.layout.basis_columns == solved.region.columns, "the region has other states")
+    require(solved.chart is None or visited is not None, "a chart lacks its states")
+    require(root is None or 0 <= root <= 1, "the persistence is not between 0 and 1")
     for region in [solved.region] + ([solved.chart.region] if solved.chart else []):
-        _check_region(region)
+        check_region(region)
     row, context = solved.model.reference_row[None], _core.Context(threads=1)
     solved.region.far_outside(row)
     solved.far_outside(row)
     solved.quantities(solved.policy(row, EXACT, context), context)
 
 
-def _check_region(region: Region) -> None:
+def check_region(region: Region) -> None:
     count = len(region.columns)
     vectors = (region.centre, region.lower, region.upper, region.units)
     fits = all(each is None or each.shape == (count,) for each in vectors)

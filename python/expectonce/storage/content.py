@@ -51,7 +51,7 @@ class Population(NamedTuple):
     excess: float
 
 
-class _Keys:
+class Keys:
     """The saved key of each attribute of some kind of object: ``attribute="key"``."""
 
     def __init__(self, **keys: str) -> None:
@@ -65,7 +65,7 @@ class _Keys:
         return {attribute: content[key] for attribute, key in self._keys.items()}
 
 
-_POPULATION = _Keys(
+_POPULATION = Keys(
     prices="prices",
     aggregates="aggregates",
     distribution="distribution",
@@ -75,7 +75,7 @@ _POPULATION = _Keys(
     excess="excess",
     asset="asset",
 )
-_SUMMARY = _Keys(
+_SUMMARY = Keys(
     name="name",
     method="method",
     basis="basis",
@@ -86,8 +86,8 @@ _SUMMARY = _Keys(
     error="error",
     warnings="warnings",
 )
-_JUDGED = _Keys(policy_error="policy_error", accuracy="accuracy")
-_ENTRY = _Keys(
+_JUDGED = Keys(policy_error="policy_error", accuracy="accuracy")
+_ENTRY = Keys(
     reason="reason",
     domain="domain",
     basis="basis",
@@ -99,17 +99,17 @@ _ENTRY = _Keys(
     note="note",
     chosen="chosen",
 )
-_FIELD = _Keys(name="name", shape="shape", start="start", role="role", in_logs="in_logs")
-_LAYOUT = _Keys(
+_FIELD = Keys(name="name", shape="shape", start="start", role="role", in_logs="in_logs")
+_LAYOUT = Keys(
     equations="equations",
     intertemporal="intertemporal",
     basis_columns="basis_columns",
     reward="reward",
 )
-_LEVEL = _Keys(
+_LEVEL = Keys(
     column="column", growth="growth", arrives="arrives", degrees="degrees", shifts="shifts"
 )
-_PROGRAM = _Keys(
+_PROGRAM = Keys(
     values="values",
     residuals="residuals",
     scales="scales",
@@ -122,7 +122,7 @@ _PROGRAM = _Keys(
     limits="limits",
     branches="branches",
 )
-_SHOCKS = _Keys(
+_SHOCKS = Keys(
     mean="mean",
     rho="rho",
     loading="loading",
@@ -131,13 +131,13 @@ _SHOCKS = _Keys(
     transition="transition",
     chains="chains",
 )
-_NUMBERS = _Keys(parameters="parameters", reference="reference", is_steady="steady", home="home")
-_SIMULATED = _Keys(visited="visited", slowest_root="slowest_root")
-_PLANNER = _Keys(discount="discount", quantities_need_expectations="reports_need_expectations")
-_FIRST_ORDER = _Keys(
+_NUMBERS = Keys(parameters="parameters", reference="reference", is_steady="steady", home="home")
+_SIMULATED = Keys(visited="visited", slowest_root="slowest_root")
+_PLANNER = Keys(discount="discount", quantities_need_expectations="reports_need_expectations")
+_FIRST_ORDER = Keys(
     choice="choice", expectation="expectation", slope="slope", transition="transition"
 )
-_REGION = _Keys(
+REGION = Keys(
     columns="columns",
     centre="centre",
     covariance="covariance",
@@ -145,9 +145,9 @@ _REGION = _Keys(
     upper="upper",
     units="units",
 )
-_APPROXIMATION = _Keys(coefficients="coefficients", signs="signs", logarithmic="logarithmic")
-_QUADRATURE = _Keys(nodes="nodes", weights="weights")
-_TRUST = _Keys(centre="centre", whitening="whitening", radius="radius")
+_APPROXIMATION = Keys(coefficients="coefficients", signs="signs", logarithmic="logarithmic")
+_QUADRATURE = Keys(nodes="nodes", weights="weights")
+_TRUST = Keys(centre="centre", whitening="whitening", radius="radius")
 
 
 def equilibrium_content(population: Population, solved: SolvedModel, summary: Summary) -> Content:
@@ -167,14 +167,21 @@ def read_equilibrium(content: Content) -> tuple[Population, SolvedModel, Summary
 
 
 def solution_content(solved: SolvedModel, summary: Summary) -> Content:
-    content: Content = {"summary": _SUMMARY.write(summary), "solved": _solved_content(solved)}
-    content["judged"] = _JUDGED.write(summary)
+    return summary_content(summary) | {"solved": solved_content(solved)}
+
+
+def read_solution(content: Content) -> tuple[SolvedModel, Summary]:
+    return read_solved(content["solved"]), read_summary(content)
+
+
+def summary_content(summary: Summary) -> Content:
+    content: Content = {"summary": _SUMMARY.write(summary), "judged": _JUDGED.write(summary)}
     if summary.attempts:
         content["attempts"] = [_ENTRY.write(entry) for entry in summary.attempts]
     return content
 
 
-def read_solution(content: Content) -> tuple[SolvedModel, Summary]:
+def read_summary(content: Content) -> Summary:
     attempts = tuple(Entry(**_ENTRY.read(entry)) for entry in content.get("attempts", ()))
     summary = Summary(
         **_SUMMARY.read(content["summary"]),
@@ -182,11 +189,11 @@ def read_solution(content: Content) -> tuple[SolvedModel, Summary]:
         attempts=attempts,
     )
     check_summary(summary)
-    return _read_solved(content["solved"]), summary
+    return summary
 
 
-def _solved_content(solved: SolvedModel) -> Content:
-    model, layout = solved.model, solved.layout
+def model_content(model: CalibratedModel) -> Content:
+    layout = model.layout
     return {
         "layout": {
             "states": _fields_content(layout.states),
@@ -198,23 +205,14 @@ def _solved_content(solved: SolvedModel) -> Content:
             **_LAYOUT.write(layout),
         },
         "program": _program_content(model.program),
-        "ruled": solved.policy_model and _program_content(solved.policy_model.program),
-        "shocks": _SHOCKS.write(model.shocks)
-        | {"innovations": _fields_content(model.shocks.innovations)},
-        "linear": solved.first_order and _FIRST_ORDER.write(solved.first_order),
-        "region": _REGION.write(solved.region),
-        "forecast": solved.forecast and _approximation_content(solved.forecast),
-        "table": solved.first_guess and _approximation_content(solved.first_guess),
-        "chart": solved.chart and _chart_content(solved.chart),
+        "shocks": shocks_content(model.shocks),
         **_NUMBERS.write(model),
-        **_PLANNER.write(solved),
-        **_SIMULATED.write(solved),
     }
 
 
-def _read_solved(content: Content) -> SolvedModel:
-    layout, shocks = content["layout"], content["shocks"]
-    model = CalibratedModel(
+def read_model(content: Content) -> CalibratedModel:
+    layout = content["layout"]
+    return CalibratedModel(
         layout=Layout(
             states=_read_fields(layout["states"]),
             quantities=_read_fields(layout["reports"]),
@@ -227,18 +225,46 @@ def _read_solved(content: Content) -> SolvedModel:
             **_LAYOUT.read(layout),
         ),
         program=_read_program(content["program"]),
-        shocks=Shocks(innovations=_read_fields(shocks["innovations"]), **_SHOCKS.read(shocks)),
+        shocks=read_shocks(content["shocks"]),
         **_NUMBERS.read(content),
     )
-    linear, ruled = content["linear"], content["ruled"]
-    chart = _read_chart(content.get("chart"))
+
+
+def shocks_content(shocks: Shocks) -> Content:
+    return _SHOCKS.write(shocks) | {"innovations": _fields_content(shocks.innovations)}
+
+
+def read_shocks(content: Content) -> Shocks:
+    return Shocks(innovations=_read_fields(content["innovations"]), **_SHOCKS.read(content))
+
+
+def solved_content(solved: SolvedModel) -> Content:
+    return model_content(solved.model) | {
+        "ruled": solved.policy_model and _program_content(solved.policy_model.program),
+        "linear": solved.first_order and _FIRST_ORDER.write(solved.first_order),
+        "region": REGION.write(solved.region),
+        "forecast": solved.forecast and approximation_content(solved.forecast),
+        "table": solved.first_guess and approximation_content(solved.first_guess),
+        "chart": solved.chart and _chart_content(solved.chart),
+        **_PLANNER.write(solved),
+        **_SIMULATED.write(solved),
+    }
+
+
+def read_solved(content: Content) -> SolvedModel:
+    model, linear, ruled = read_model(content), content["linear"], content["ruled"]
+    chart, forecast, table = (
+        _read_chart(content.get("chart")),
+        content["forecast"],
+        content["table"],
+    )
     solved = SolvedModel(
         model=model,
         first_order=None if linear is None else _core.FirstOrder(**_FIRST_ORDER.read(linear)),
-        region=Region(**_REGION.read({"units": None} | content["region"])),
-        forecast=_read_approximation(content["forecast"]),
+        region=Region(**REGION.read({"units": None} | content["region"])),
+        forecast=None if forecast is None else read_approximation(forecast),
         policy_model=None if ruled is None else model.with_program(_read_program(ruled)),
-        first_guess=_read_approximation(content["table"]),
+        first_guess=None if table is None else read_approximation(table),
         **_PLANNER.read(content),
         **_SIMULATED.read(content),
     )
@@ -248,13 +274,13 @@ def _read_solved(content: Content) -> SolvedModel:
 
 
 def _chart_content(chart: Chart) -> Content:
-    return {"program": _program_content(chart.program), "region": _REGION.write(chart.region)}
+    return {"program": _program_content(chart.program), "region": REGION.write(chart.region)}
 
 
 def _read_chart(content: Content | None) -> Chart | None:
     if content is None:
         return None
-    return Chart(_read_program(content["program"]), Region(**_REGION.read(content["region"])))
+    return Chart(_read_program(content["program"]), Region(**REGION.read(content["region"])))
 
 
 def _fields_content(fields: list[Field]) -> list[Content]:
@@ -278,7 +304,7 @@ def _read_program(content: Content) -> Program:
     return Program(nodes=nodes, **_PROGRAM.read(content))
 
 
-def _approximation_content(approximation: Approximation) -> Content:
+def approximation_content(approximation: Approximation) -> Content:
     basis, core = approximation
     return {
         "basis": {"kind": _KINDS[type(basis)], **basis.saved()},
@@ -289,9 +315,7 @@ def _approximation_content(approximation: Approximation) -> Content:
     }
 
 
-def _read_approximation(content: Content | None) -> Approximation | None:
-    if content is None:
-        return None
+def read_approximation(content: Content) -> Approximation:
     basis = _BASES[content["basis"]["kind"]].restored(content["basis"])
     rule, trust = content["rule"], content["trust"]
     require(np.isfinite(content["coefficients"]).all(), "a coefficient is not finite")

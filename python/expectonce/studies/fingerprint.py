@@ -20,8 +20,10 @@ from ..model import access
 from ..model.expression import Expression
 from ..model.graph import Graph
 from ..model.model import Model
+from ..results.dated import future_of
 from ..results.solution import Solution, solved_model, summary_of
 from ..storage.content import solution_content
+from ..storage.dated import dated_content
 from .sources import source_of
 
 _PLAIN = (type(None), bool, int, float, complex, bytes, range, type(...))
@@ -70,6 +72,8 @@ class Fingerprint:
                 return _nodes(access.graph(value), access.nodes(value)), value.shape
             case Solution():
                 summary = replace(summary_of(value), seconds=0.0, attempts=())
+                if future := future_of(value):
+                    return [dated_content(future, summary, None), value.parameters]
                 return [solution_content(solved_model(value), summary)]
             case ModuleType():
                 return [value.__name__] if _is_installed(value.__name__) else _members(value)

@@ -25,7 +25,7 @@ _DRAWING = (
     "yticklabels tiledlayout nexttile shg graphics_toolkit exportgraphics"
 )
 _DYNARES_REPORTS = (
-    "collect_latex_files dynare_version set_dynare_seed set_dynare_threads dyntable dyn_figure "
+    "collect_latex_files set_dynare_seed set_dynare_threads dyntable dyn_figure "
     "dyn_saveas dyn_latex_table generate_trace_plots trace_plot mh_autocorrelation_function "
     "model_diagnostics model_info set_time prior prior_function posterior_function "
     "test_for_deep_parameters_calibration"

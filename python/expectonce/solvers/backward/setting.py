@@ -255,6 +255,10 @@ class Setting:
         costly = len(self.columns) >= MOST_DIMENSIONS or (self.is_sparse and count > 1)
         return 1 if costly else len(_NODES.get(count, (3, 5))) - 1
 
+    def integration(self, level: int) -> _core.Integration:
+        rule = self.rule(level) if self.has_laws else self.given_rule
+        return _core.Integration(precomputed=self.precomputes, rule=rule)
+
     def rule(self, level: int) -> _core.Quadrature:
         """Over all the shocks; those that are precomputed are zero in it."""
         count, kinks = len(self.shocks_at_nodes), self.model.has_kinks

@@ -139,13 +139,8 @@ def iterate(
     request, model, rows = setting.request, setting.model, placement.rows
     request.log.start_clock()
     request.progress.stage = placement.label
-    rule, weights = setting.rule(plan.level), np.ones(1)
-    if not setting.has_laws:
-        shifts = np.zeros((len(rule.weights), rows.shape[1]))
-        shifts[:, : len(setting.root)] = rule.nodes @ setting.root.T
-        rows, weights = (shifts[:, None] + rows).reshape(-1, rows.shape[1]), rule.weights
-    model.require_room(20 * len(rows), model.shocks.regimes)
-    start, earlier = _first_choices(setting, plan.start, model.core.for_each_regime(rows))
+    rule, (rows, repeats) = setting.rule(plan.level), rows_at_nodes(setting, rows, plan.level)
+    start, earlier = first_decisions(setting, plan.start, model.core.for_each_regime(rows))
 
     options = request.options
     plain = options.is_unaccelerated
@@ -156,9 +151,7 @@ def iterate(
         guide=model.guide(None),
         basis=placement.basis.core,
         start=start,
-        integration=_core.Integration(
-            precomputed=setting.precomputes, rule=rule if setting.has_laws else setting.given_rule
-        ),
+        integration=setting.integration(plan.level),
         regression=core_regression(options.regression or QR()),
         iteration=options.iteration(
             # A plain step understates the distance that is left by the length of the horizon.
@@ -175,7 +168,7 @@ def iterate(
     )
     result = _core.solve_backward(
         problem,
-        node_weights=weights,
+        node_weights=repeats.weights,
         earlier=earlier,
         from_last_period=isinstance(plan.start, FromLastPeriod) and not plan.start.earlier,
         spectrum_steps=_SPECTRUM_STEPS * (plan.tolerance == ROUGH and not setting.first_order),
@@ -207,7 +200,18 @@ def iterate(
     return candidate, result
 
 
-def _first_choices(
+def rows_at_nodes(setting: Setting, rows: Array, level: int) -> tuple[Array, _core.Quadrature]:
+    """The points repeated for each node of the shocks that are integrated out, and those nodes."""
+    rule = setting.rule(level)
+    if setting.has_laws:
+        rule = _core.Quadrature(np.zeros((1, setting.root.shape[1])), np.ones(1))
+    shifts = np.zeros((len(rule.weights), rows.shape[1]))
+    shifts[:, : len(setting.root)] = rule.nodes @ setting.root.T
+    setting.model.require_room(20 * len(rows) * len(shifts), setting.model.shocks.regimes)
+    return (shifts[:, None] + rows).reshape(-1, rows.shape[1]), rule
+
+
+def first_decisions(
     setting: Setting, start: Start, states: Array
 ) -> tuple[_core.Decisions, _core.Approximation | None]:
     """With the earlier solution's forecast, if the first period can take that."""

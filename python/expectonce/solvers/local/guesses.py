@@ -40,7 +40,7 @@ def _at_guess(model: Model, compiled: Compiled) -> CalibratedModel:
         kind = compiled.declared.variables[leaf.name].kind
         source = compiled.inputs[graph.leaf(kind, leaf._replace(lead=int(kind == "state")))]
         if kind != "exogenous":
-            return graph.evaluate([nodes[source.position]], lookup)[nodes[source.position]]
+            return float(graph.evaluate([nodes[source.position]], lookup)[nodes[source.position]])
         value = centre[source.position - compiled.endogenous]
         return float(np.exp(value) if source.in_logs else value)
 
