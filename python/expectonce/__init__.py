@@ -39,8 +39,10 @@ from .model.functions import (
 from .model.markov import MarkovChain, Row
 from .model.model import Model
 from .model.processes import AR1, LogAR1
-from .results.equilibrium import Equilibrium, load
+from .results.equilibrium import Equilibrium
+from .results.loading import load
 from .results.solution import Solution
+from .results.transition import Transition
 from .storage import former_modules as _former_modules
 
 if TYPE_CHECKING:
@@ -94,6 +96,7 @@ __all__ = [
     "Row",
     "Solution",
     "SteadyStateError",
+    "Transition",
     "abs",
     "arctan",
     "bases",

@@ -16,7 +16,7 @@ from ._report import Summary
 from ._settling import stationary_solution
 from .compiler.calibrated import CalibratedModel
 from .compiler.compiled import compile_model
-from .compiler.dated import likely_to_lack_next
+from .compiler.dated import doubts_about_dates
 from .compiler.trends import without_trends
 from .futures.foresight import Foresight
 from .futures.future import Future
@@ -78,11 +78,7 @@ class _Solve:
         is_random = any(each.random for each in timetable.draws)
         found = None if is_random or compile_model(self.last).program.laws else self._without_risk()
         future, summary, final = found or self._under_risk()
-        doubts = [
-            f'"{name}" changes what a stock yields, yet equation "{equation}" has only today\'s '
-            f"value of it. If next period's is meant, write {name}.next there."
-            for name, equation in likely_to_lack_next(access.declarations(timetable.model))
-        ]
+        doubts = doubts_about_dates(access.declarations(timetable.model))
         doubts += ["the schedule or the horizon takes the place of the file's own path."] * bool(
             access.own_path(timetable.own)
         )
@@ -206,10 +202,13 @@ class _Solve:
 
 def _by_foresight(request: Request, unsolved: Foresight) -> tuple[Foresight, Summary]:
     future, (path, _) = solve_path(request, unsolved)
-    warnings = []
-    if path.undetermined:
-        compiled, (periods, choices) = request.compiled, zip(*path.undetermined, strict=True)
-        names = [describe(compiled.graph, compiled.choices[i]) for i in sorted(set(choices))]
+    if future.surprises is not None:
+        future.cohort(future.length, 1, 0, request.context)  # It raises if there is no such path.
+        request.log.amend(len(request.log.entries) - 1)
+    compiled, warnings = request.compiled, []
+    labels = {i: describe(compiled.graph, compiled.choices[i]) for _, i in path.undetermined}
+    if periods := [period for period, i in path.undetermined if labels[i][0] != "_"]:
+        names = [name for name in labels.values() if name[0] != "_"]
         warnings.append(
             f"no equation determines {listing(names)} in periods {min(periods)} to {max(periods)}, "
             "so the first guess stands there; other values solve the equations as well."

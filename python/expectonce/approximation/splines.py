@@ -176,6 +176,11 @@ class PlacedSpline(PlacedBasis):
     def core(self) -> _core.Spline:
         return self._core
 
+    @staticmethod
+    def of(core: _core.Basis) -> PlacedSpline:
+        assert isinstance(core, _core.Spline)
+        return PlacedSpline(core)
+
     def placement(self, rows: Array, region: Region) -> Placement:
         return Placement(self, rows, region, *self.words())
 

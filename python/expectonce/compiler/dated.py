@@ -86,11 +86,8 @@ def _cut_off_expectations(graph: Graph, roots: list[int], new: dict[int, int]) -
             new[i] = graph.rebuild(node, [cut], keeps_open=True)
 
 
-def likely_to_lack_next(declared: Declarations) -> list[tuple[str, str]]:
-    """Moving parameters, each with an equation that looks ahead and has only today's value.
-
-    These are the ones that change what a stock yields, which an Euler equation takes a period on.
-    """
+def doubts_about_dates(declared: Declarations) -> list[str]:
+    """An Euler equation needs next period's value of whatever changes a stock's yield."""
     graph, stocks = declared.graph, set(declared.nodes("state"))
 
     def moving_in(roots: list[int]) -> set[Leaf]:
@@ -105,4 +102,8 @@ def likely_to_lack_next(declared: Declarations) -> list[tuple[str, str]]:
     budgets = [node for c in declared.conditions if c not in forward for node in c.main]
     slopes = [s for node in budgets for leaf, s in gradient(graph, node).items() if leaf in stocks]
     yields = {leaf.name for leaf in moving_in(slopes)}
-    return [(name, today[name]) for name in sorted(yields & today.keys() - ahead)]
+    return [
+        f'"{name}" changes what a stock yields, yet equation "{today[name]}" has only today\'s '
+        f"value of it. If next period's is meant, write {name}.next there."
+        for name in sorted(yields & today.keys() - ahead)
+    ]

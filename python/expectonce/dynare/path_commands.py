@@ -200,6 +200,11 @@ def path_cautions(
         yield f"{stop.place}: only the path of the loop's first round is computed."
     if "linear_approximation" in options:
         yield f"{last.place}: linear_approximation is left out; the path solves the full model."
+    if any("differentiate_forward_vars" in block.text for block in outline.blocks["model"]):
+        yield (
+            f"{outline.model_place}: differentiate_forward_vars is left out, so the path ends at "
+            "the last values themselves, and its last periods may differ from Dynare's."
+        )
     has_bounds = any(re.search(r"\bmcp\s*=|_\|_|⟂", line.text) for line in outline.lines("model"))
     is_told = "lmmcp" in options or "solve_algo" in options or stop.kind == "occbin_solver"
     if has_bounds and not is_told:

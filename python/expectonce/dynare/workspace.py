@@ -24,6 +24,7 @@ from .matlab.values import (
     objects,
     plain,
     text,
+    texts,
 )
 from .outline import Outline
 from .parsing import Syntax, to_number
@@ -43,6 +44,13 @@ _FUNCTIONS = {"ln": "log"} | {
     for name in "exp log log10 sqrt cbrt sign abs sin cos tan asin acos atan sinh cosh tanh asinh "
     "acosh atanh max min normcdf normpdf erf erfc".split()
 }
+
+
+def _indices(wanted: Any, names: Any) -> Any:
+    known = texts(names)
+    if missing := [name for name in texts(wanted) if name not in known]:
+        raise Cannot(f'"{missing[0]:.40}" is not in the list')
+    return plain([known.index(name) + 1.0 for name in texts(wanted)])
 
 
 class Workspace:
@@ -96,6 +104,7 @@ class Workspace:
             "get_shock_stderr_by_name": lambda name: self.root(
                 self.covariance(*[self._declared(name, "varexo")] * 2)
             ),
+            "varlist_indices": _indices,
             "set_shock_stderr_value": self._set_deviation,
         }
 

@@ -107,7 +107,7 @@ def _failure(
     period, equation = np.unravel_index(errors.argmax(), errors.shape)
     is_finite = bool(np.isfinite(errors).all())
     problem = f"keeps a relative error of {errors.max():.2g}" if is_finite else "is not finite"
-    way = f" Continuation came {reached:.0%} of the way there." * (reached > 0)
+    way = f" Continuation came {int(100 * reached)}% of the way there." * (reached > 0)
     return ConvergenceError(
         f"no path was found: in period {first + period}, equation "
         f'"{model.layout.equations[equation]}" '

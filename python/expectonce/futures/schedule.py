@@ -15,7 +15,7 @@ from ..compiler.calibrated import CalibratedModel, Shocks, model_shocks, paramet
 from ..compiler.dated import LAST, with_dates
 from ..model import access
 from ..model.expression import Expression
-from ..model.graph import Leaf
+from ..model.graph import Graph, Leaf
 from ..model.model import Model
 from .calendar import Calendar, row_in
 
@@ -121,8 +121,14 @@ class Timetable:
         draws, schedule = self.draws, {n: p[1:] for n, p in self.paths.items() if n != LAST}
         rows = self.horizon or max(changes.max(initial=-1) + 2, len(draws))
         means = np.array([each.mean for each in draws])
-        discounts = self._discounts(model, periods[: self.periods])
+        discounts = self._discounts(model)
         return Calendar(base, table[:rows], draws, means, self.horizon, discounts, schedule)
+
+    def by_period(self, graph: Graph, node: int) -> Array:
+        """An expression of parameters."""
+        periods = np.arange(self.periods)
+        values = graph.evaluate([node], lambda _, leaf: self._values(leaf, periods))
+        return np.asarray(values[node] * np.ones(self.periods))
 
     def _values(self, leaf: Leaf, periods: Any) -> Any:
         if leaf.name not in self.paths:
@@ -152,13 +158,11 @@ class Timetable:
             draws.pop()
         return draws
 
-    def _discounts(self, model: Model, periods: Any) -> Array | None:
+    def _discounts(self, model: Model) -> Array | None:
         declared = access.declarations(model)
         if declared.objective is None:
             return None
-        node = declared.objective.discount
-        values = declared.graph.evaluate([node], lambda _, leaf: self._values(leaf, periods))
-        discounts: Array = values[node] * np.ones(len(periods))
+        discounts = self.by_period(declared.graph, declared.objective.discount)
         if not (discounts > 0).all():
             period = int(np.argmin(discounts > 0))
             raise ModelError(

@@ -34,7 +34,7 @@ RULE_SETTINGS = {
     "euler-k": Settings(0.5, 1e-10, Tensor(), GaussHermite(1), OLS()),
 }
 HOUSEHOLD_METHODS = ("auto", "egm", *RULE_SETTINGS)
-_PILED_UP = 1e-6  # the mass at the top of the grid beyond which it distorts the results
+PILED_UP = 1e-6  # the mass at the top of the grid beyond which it distorts the results
 # At a natural limit, or at zero with no income, marginal utility is infinite and no one ever is.
 # The grid then begins this share of its width above. Such a limit shows in a fall by this factor
 # from the first knot to the next.
@@ -284,7 +284,7 @@ def _first_choices(request: Request, model: CalibratedModel, states: Array, limi
 
 
 def piling_warning(savers: Savers, cure: str) -> list[str]:
-    if savers.mass_at_top <= _PILED_UP:
+    if savers.mass_at_top <= PILED_UP:
         return []
     return [
         f"{100 * savers.mass_at_top:.3g}% of households pile up at the top of the asset grid "

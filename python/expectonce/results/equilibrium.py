@@ -1,19 +1,17 @@
-"""A stationary equilibrium, and the reader of saved files."""
+"""A stationary equilibrium."""
 
 from __future__ import annotations
 
 import os
 from typing import Any
 
-import numpy as np
-
 from .._checks import Array
-from ..storage.archive import FORMAT, Content, read, require_readable, write
+from ..approximation.histogram import gini
+from ..storage.archive import FORMAT, Content, require_readable, write
 from ..storage.content import Population, equilibrium_content, read_equilibrium
 from ..storage.migrations import migrated
 from . import plots
-from .dated import restored_dated
-from .solution import Solution, restored_solution
+from .solution import Solution
 from .table import Table, Tabular, value_table
 
 
@@ -48,10 +46,7 @@ class Equilibrium(Tabular):
         Where some households borrow, the divisor is the mean absolute holding, which keeps the
         coefficient defined when assets sum to zero.
         """
-        mass = self.distribution.sum(0)
-        below = np.cumsum(mass)[:-1]
-        size = mass @ np.abs(self.grid)
-        return float((below * (1 - below)) @ np.diff(self.grid) / size) if size > 0 else 0.0
+        return gini(self.grid, self.distribution.sum(0))
 
     def plot_distribution(self, *, axes: Any = None) -> Any:
         """Plot the distribution of assets."""
@@ -92,7 +87,7 @@ class Equilibrium(Tabular):
         return equilibrium_content(population, self.solution._solved, self.solution._summary)
 
 
-def _equilibrium(version: int, content: Content) -> Equilibrium:
+def restored_equilibrium(version: int, content: Content) -> Equilibrium:
     population, solved, summary = read_equilibrium(migrated(version, content))
     return Equilibrium(population, Solution(solved, summary))
 
@@ -100,16 +95,4 @@ def _equilibrium(version: int, content: Content) -> Equilibrium:
 def _unpickle(version: int, content: Content) -> Equilibrium:
     """Pickles name this function, so it keeps its name and its place."""
     require_readable(version, "the pickle")
-    return _equilibrium(version, content)
-
-
-def load(path: str | os.PathLike[str]) -> Any:
-    """The `Solution` or `Equilibrium` in a saved file. It needs no model source."""
-    return read(
-        path,
-        {
-            "solution": restored_solution,
-            "dated solution": restored_dated,
-            "equilibrium": _equilibrium,
-        },
-    )
+    return restored_equilibrium(version, content)

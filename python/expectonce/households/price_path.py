@@ -1,0 +1,216 @@
+"""The prices that clear a market in every period, on one size of grid."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+from .._errors import ConvergenceError, ModelError
+from .._report import Entry, Outcome
+from ..approximation.histogram import Lottery
+from ..compiler.calibrated import CalibratedModel
+from ..compiler.forms import household_form
+from ..futures.calendar import Calendar, row_in
+from ..futures.schedule import Timetable
+from ..model.economy import SIDES, Market
+from ..model.model import Model
+from ..solvers.request import Request
+from .savers import Savers, asset_grid
+
+_SLOPE_STEP = 1e-4  # of the bracket
+_MOST_STEPS, _MOST_HALVINGS = 60, 12
+_SETBACK = 1.5  # by which a step may raise the excess, while the slopes are learnt
+_NO_EFFECT = 1e-7  # of the largest slope
+_TOLERANCE = 1e-8  # on the households' equations
+
+
+class Course(NamedTuple):
+    """The households under some prices. The last period has the final one."""
+
+    prices: Array
+    calendar: Calendar
+    grids: Array  # a row for each period, and one more
+    found: _core.Transition
+    gaps: Array  # in the clearing condition
+    size: float  # of its two sides
+
+
+@dataclass(frozen=True, eq=False)
+class PricePath:
+    request: Request  # for the household with dates, in the final equilibrium
+    base: CalibratedModel
+    market: Market
+    own: Model  # the household in the first equilibrium
+    schedule: Mapping[str, Array]
+    first: Savers
+    last: Savers
+    price: float  # the final one
+
+    def follow(self, prices: Array, *, keeps_policies: bool = False) -> Course:
+        return self._follow(prices, self.schedule, self.first, keeps_policies=keeps_policies)
+
+    def _follow(
+        self,
+        prices: Array,
+        schedule: Mapping[str, Array],
+        first: Savers,
+        *,
+        keeps_policies: bool = False,
+    ) -> Course:
+        """From the final savers, their distribution is held."""
+        request, form, periods = (
+            self.request,
+            self.request.compiled.form(household_form),
+            len(prices) + 1,
+        )
+        paths = {**schedule, self.market.price: np.append(prices, self.price)}
+        timetable = Timetable.of(self.own, paths, None)
+        calendar = timetable.calendar(request.model, self.base)
+        limits = timetable.by_period(request.compiled.graph, form.limit)
+        # Where a natural limit keeps the final grid clear of itself, it does so in every period.
+        last = self.last.grid
+        shares = asset_grid(0.0, 1.0, len(last))
+        shares += (1 - shares) * (last[0] - limits[-1]) / (last[-1] - limits[-1])
+        if limits.max() >= last[-1]:
+            raise ModelError(f"the limit in period {limits.argmax()} is above the grid; raise top.")
+        grids = np.vstack([first.grid, limits[:, None] + np.outer(last[-1] - limits, shares)])
+        at = self.last.candidate.fixed_point.at_points
+        found = _core.follow_households(
+            calendar.core,
+            inverse=replace(calendar, base=self._inverse).core,
+            grids=grids.T,
+            choices=at.choices,
+            integrands=calendar.core.model(periods).integrands(at, request.context),
+            mass=first.mass.T,
+            holds_mass=schedule is not self.schedule,
+            keeps_policies=keeps_policies,
+            tolerance=_TOLERANCE,
+            context=request.context,
+        )
+        if found.failed >= 0:
+            raise ConvergenceError(
+                f"in period {found.failed} some households have no choice that solves their "
+                f'equations, at "{self.market.price}" = {row_in(prices, found.failed):.6g}. Check '
+                "that the poorest can afford that period's limit; tighten it more slowly if not."
+            )
+        left, right = self._sides
+        gaps, size = (
+            found.means[:, left] - found.means[:, right],
+            found.sizes[-1, [left, right]].sum(),
+        )
+        return Course(prices, calendar, grids, found, gaps, max(float(size), 1e-300))
+
+    @cached_property
+    def _inverse(self) -> CalibratedModel:
+        return self.base.with_program(self.request.compiled.form(household_form).inverse)
+
+    @cached_property
+    def _sides(self) -> list[int]:
+        return [field.start for field in self.base.layout.quantities if field.name in SIDES]
+
+    @cached_property
+    def _final_gaps(self) -> Array:
+        """For each household in the final equilibrium."""
+        sides = self.last.candidate.solved.quantities(self.last.at, self.request.context)[
+            :, self._sides
+        ]
+        gaps: Array = (sides[:, 0] - sides[:, 1]).reshape(self.last.mass.shape)
+        return gaps
+
+    @property
+    def lasting_gap(self) -> float:
+        """What this grid leaves of the clearing condition at the final price."""
+        return float((self.last.mass * self._final_gaps).sum())
+
+    def slopes(self, periods: int) -> Array:
+        """Of each period's gap by each period's price, around the final equilibrium.
+
+        One pass gives the effects of news of every horizon, as in Auclert, Bardoczy, Rognlie and
+        Straub (2021).
+        """
+        prices, step = np.full(periods, self.price), _SLOPE_STEP * np.ptp(self.market.bracket)
+        prices[-1] += step
+        lasting = {name: path[-1:] for name, path in self.schedule.items()}
+        course, last = self._follow(prices, lasting, self.last), self.last
+        masses = course.found.masses
+        lottery = Lottery(last.savings, last.grid, last.candidate.solved.model.shocks.transition)
+        later = [self._final_gaps - self.lasting_gap]
+        for _ in range(periods - 1):
+            later.append(lottery.expected(later[-1]))
+        moved = _core.product(np.reshape(later, (periods, -1)), (masses[-2::-1] - masses[-1]).T)
+        slopes: Array = np.vstack([course.gaps[-2::-1] - course.gaps[-1], moved]) / step
+        for period in range(1, periods + 1):
+            slopes[period, 1:] += slopes[period - 1, :-1]
+        return slopes
+
+
+class Clearing:
+    """Broyden's method. It keeps its slopes from one grid to the next."""
+
+    def __init__(self, slopes: Array) -> None:
+        # A stock that was chosen before period 0 is cleared by the price of the period before.
+        self.delay = int(np.abs(slopes[0]).max() <= _NO_EFFECT * np.abs(slopes).max())
+        self._rows = slice(self.delay, self.delay + slopes.shape[1])
+        self._inverse = _core.solve_linear(slopes[self._rows], np.eye(slopes.shape[1]))
+        self.history: list[float] = []
+
+    def clear(self, path: PricePath, prices: Array, tolerance: float, *, is_final: bool) -> Course:
+        """A coarse grid aims at the gap that it has at the final price."""
+        request, aim, count = path.request, 0.0 if is_final else path.lasting_gap, len(self.history)
+        request.log.start_clock()
+        request.progress.stage = f"{len(prices)} periods, {len(path.last.grid)} asset points"
+        course, outcome = path.follow(prices, keeps_policies=is_final), Outcome.MAX_ITERATIONS
+        for _ in range(request.options.max_iterations or _MOST_STEPS):
+            gaps = course.gaps[self._rows] - aim
+            self.history.append(float(np.abs(gaps).max()) / course.size)
+            request.progress(len(self.history), self.history[-1])
+            if self.history[-1] <= tolerance:
+                outcome = Outcome.CONVERGED
+                break
+            if (other := self._step(path, course, gaps, aim, is_final)) is None:
+                outcome = Outcome.DIVERGED
+                break
+            course = other
+        words = (
+            "path of prices",
+            f"{len(prices)} periods",
+            f"{len(path.last.grid)} asset points",
+            "earlier",
+        )
+        note = f"excess {self.history[-1]:.2g}"
+        request.log.add(Entry(*words, len(self.history) - count, 0.0, outcome.value, note=note))
+        if outcome is not Outcome.CONVERGED:
+            raise ConvergenceError(
+                f'no path of "{path.market.price}" clears the market: in period '
+                f"{np.abs(gaps).argmax() + self.delay} a gap of {self.history[-1]:.2g} of its size "
+                "is left. Make the change smaller or more gradual, or raise max_iterations.",
+                outcome.name.lower(),
+                self.history,
+            )
+        return course
+
+    def _step(
+        self, path: PricePath, course: Course, gaps: Array, aim: float, is_final: bool
+    ) -> Course | None:
+        step = -self._inverse @ gaps
+        for _ in range(_MOST_HALVINGS * bool(np.isfinite(step).all())):
+            try:
+                other = path.follow(course.prices + step, keeps_policies=is_final)
+            except (ConvergenceError, ModelError):
+                step = step / 2
+                continue
+            reached = other.gaps[self._rows] - aim
+            if np.linalg.norm(reached) <= _SETBACK * np.linalg.norm(gaps):
+                implied = self._inverse @ (reached - gaps)
+                self._inverse = self._inverse + np.outer(step - implied, step @ self._inverse) / (
+                    step @ implied
+                )
+                return other
+            step = step / 2
+        return None
