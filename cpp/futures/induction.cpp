@@ -29,7 +29,8 @@ void place_shocks(const Problem& problem, const Shocks& shocks, const Quadrature
 }
 
 // The later period's choices may be no start at all, as where it has run a stock down to nothing.
-void solve_period(const Problem& problem, const Forecast& forecast, double tolerance, Sweep& sweep) {
+void solve_period(const Problem& problem, const Forecast& forecast, double tolerance,
+                  Sweep& sweep) {
   constexpr double kMoreUnknown = 0.1;
   const double unknown = sweep.unknown_share();
   sweep.solve(forecast, tolerance);
@@ -78,7 +79,8 @@ Induction solve_by_induction(const Calendar& calendar, Problem problem,
       table.emplace(before, problem.start.states.topRows(points), context, functions);
     if (!placed) sweep.adopt();
     placed = &draw;
-    solve_period(problem, *forecast_from(problem.model, result.forecasts[period]), options.tolerance, sweep);
+    solve_period(problem, *forecast_from(problem.model, result.forecasts[period]),
+                 options.tolerance, sweep);
 
     Matrix values = sweep.gather(sweep.state.outputs), choices = sweep.gather(at.choices);
     table->signs = sweep.signs();

@@ -101,6 +101,33 @@ bool EndogenousGrid::step(const Policy& forward, const Policy& backward, const V
   return true;
 }
 
+Matrix EndogenousGrid::cubic_choices(const Decisions& at, const System& system, Index knots) const {
+  Matrix levels = points_.choices, choices = at.choices;
+  convert_logs(system, levels, true);
+  convert_logs(system, choices, true);
+  Vector grid = at.states.col(0).head(knots), assets = points_.states.col(0);
+  if (system.in_logs[0]) exponentiate(grid);
+  if (system.in_logs[0]) exponentiate(assets);
+  assets.swap(levels.col(0));
+  for (Index first = 0; knots >= 4 && first < levels.rows(); first += knots) {
+    const double* own = assets.data() + first;
+    for (Index i = 0, left = 0; i < knots; ++i) {
+      while (left + 4 < knots && own[left + 2] <= grid[i]) ++left;
+      if (grid[i] <= own[0] || grid[i] >= own[knots - 1]) continue;
+      const double* x = own + left;
+      const double a = grid[i] - x[0], b = grid[i] - x[1], c = grid[i] - x[2], d = grid[i] - x[3];
+      const Eigen::Array4d above{b * c * d, a * c * d, a * b * d, a * b * c};
+      const Eigen::Array4d below{(b - a) * (c - a) * (d - a), (a - b) * (c - b) * (d - b),
+                                 (a - c) * (b - c) * (d - c), (a - d) * (b - d) * (c - d)};
+      const Eigen::Array4d weights = above / below;
+      for (Index j = 0; j < levels.cols(); ++j)
+        choices(first + i, j) = (weights * levels.col(j).segment<4>(first + left).array()).sum();
+    }
+  }
+  convert_logs(system, choices, false);
+  return choices.array().isFinite().select(choices, at.choices);
+}
+
 FixedPoint solve_household(const Problem& problem, std::shared_ptr<const CalibratedModel> inverse,
                            bool precondition, const Context& context) {
   FittingPoints points(problem, context);

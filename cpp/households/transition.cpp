@@ -31,90 +31,122 @@ Matrix moved(const Matrix& mass, const Vector& savings, const Vector& grid,
   return product(saved, transition);
 }
 
+// One period's policy at its knots.
+struct Period {
+  std::shared_ptr<const CalibratedModel> model;
+  Approximation forecast;
+  Decisions at;
+  Matrix quantities = {};
+};
+
+Guide flat_guide(const System& system) {
+  return {Matrix::Zero(system.choices, system.states), Matrix::Zero(system.expectations, 1)};
+}
+
+// By endogenous gridpoints. Returns the period that failed, or -1.
+Index step_back(const TransitionProblem& problem, std::vector<Period>& periods,
+                const Context& context) {
+  const Calendar& calendar = *problem.calendar;
+  const System& system = *calendar.base().system;
+  const Index regimes = calendar.base().shocks.regimes();
+  const Guide flat = flat_guide(system);
+  const auto states_in = [&](Index period) {
+    Matrix points = Matrix::Zero(problem.grids.rows(), system.states + 1);
+    points.col(0) = knots_of(system, problem.grids.col(period));
+    return for_each_regime(*calendar.model(period - 1), points);
+  };
+  Matrix values = problem.integrands;
+  Decisions at{states_in(length(periods)), problem.choices, values};
+  EndogenousGrid endogenous(at);
+  std::shared_ptr<const Spline> spline;
+  for (Index period = length(periods) - 1; period >= 0; --period) {
+    context.poll();
+    const auto model = calendar.model(period);
+    const Vector next = at.states.col(0).head(problem.grids.rows());
+    if (!spline || spline->knots()[0] != next)
+      spline = std::make_shared<Spline>(Indices{0}, std::vector{next}, true);
+    Approximation forecast{spline, over_chain(by_regime(values, regimes), model->shocks.transition),
+                           Timing::next, common_signs(values), true};
+    at.states = states_in(period);
+    const Policy forward(model, nullptr, flat),
+        backward(problem.inverse->model(period), nullptr, flat);
+    if (!endogenous.step(forward, backward, next, forecast.coefficients, at, problem.tolerance,
+                         context))
+      return period;
+    values = evaluate(*model, system.integrands, at, context);
+    if (!values.allFinite()) return period;
+    forecast.to_fit(forecast.coefficients);
+    periods[period] = {model, std::move(forecast), at};
+    periods[period].at.choices = endogenous.cubic_choices(at, system, next.size());
+  }
+  return -1;
+}
+
+// As in a stationary equilibrium, the savers follow the policy that the forecast implies.
+Index refine(std::vector<Period>& periods, double tolerance, const Context& context) {
+  const System& system = *periods[0].model->system;
+  const double each =
+      200.0 * static_cast<double>(system.newton.tape.instructions() * periods[0].at.states.rows());
+  parallel_for(context, length(periods), each * static_cast<double>(periods.size()),
+               [&](Index period, const Thread&) {
+                 auto& [model, forecast, at, quantities] = periods[period];
+                 const Policy policy(model, std::make_shared<FittedForecast>(model, forecast),
+                                     flat_guide(system));
+                 const Context alone;
+                 if (policy.try_refine(at, tolerance, alone))
+                   quantities = evaluate(*model, system.quantities, at, alone);
+               });
+  const auto failed =
+      std::ranges::find_if(periods, [](const Period& p) { return p.quantities.rows() == 0; });
+  return failed == periods.end() ? -1 : failed - periods.begin();
+}
+
 }  // namespace
 
 Transition follow_households(const TransitionProblem& problem, const Context& context) {
+  constexpr double kAtTheLimit = 1e-10;
   require(problem.calendar && problem.inverse, "a transition needs its calendars");
-  const Calendar& calendar = *problem.calendar;
-  const System& system = *calendar.base().system;
-  const Index knots = problem.grids.rows(), periods = problem.grids.cols() - 1;
-  const Index regimes = calendar.base().shocks.regimes(), rows = knots * regimes;
-  const Index m = system.expectations;
-  require_household(calendar.base(), problem.inverse->base());
+  const CalibratedModel& base = problem.calendar->base();
+  const System& system = *base.system;
+  const Index knots = problem.grids.rows(), count = problem.grids.cols() - 1;
+  const Index regimes = base.shocks.regimes(), rows = knots * regimes;
+  require_household(base, problem.inverse->base());
   require(
-      knots > 1 && periods > 0 && has_shape(problem.choices, rows, system.choices) &&
-          has_shape(problem.integrands, rows, m) && has_shape(problem.mass, knots, regimes) &&
+      knots > 1 && count > 0 && has_shape(problem.choices, rows, system.choices) &&
+          has_shape(problem.integrands, rows, system.expectations) &&
+          has_shape(problem.mass, knots, regimes) &&
           (problem.grids.bottomRows(knots - 1).array() > problem.grids.topRows(knots - 1).array())
               .all(),
       "the transition does not match the household");
 
   Transition result;
-  const Guide flat{Matrix::Zero(system.choices, system.states), Matrix::Zero(m, 1)};
-  const auto states_in = [&](Index period, const Vector& own) {
-    Matrix points = Matrix::Zero(knots, system.states + 1);
-    points.col(0) = own;
-    return for_each_regime(*calendar.model(period - 1), points);
-  };
-  Vector next = knots_of(system, problem.grids.col(periods));
-  Decisions at{states_in(periods, next), problem.choices, Matrix::Ones(rows, m)};
-  EndogenousGrid endogenous(at);
-  Matrix values = problem.integrands, savings(rows, periods);
-  std::vector<Matrix> quantities(periods);
-  std::shared_ptr<const Spline> spline;
-  for (Index period = periods - 1; period >= 0; --period) {
-    context.poll();
-    const auto model = calendar.model(period);
-    const Vector own = knots_of(system, problem.grids.col(period));
-    if (!spline || spline->knots()[0] != next)
-      spline = std::make_shared<Spline>(Indices{0}, std::vector{next}, true);
-    Approximation forecast{spline, over_chain(by_regime(values, regimes), model->shocks.transition),
-                           Timing::next, common_signs(values), true};
-    at.states = states_in(period, own);
-    const Policy backward(problem.inverse->model(period), nullptr, flat);
-    bool solved = endogenous.step(Policy(model, nullptr, flat), backward, next,
-                                  forecast.coefficients, at, problem.tolerance, context);
-    // As in a stationary equilibrium, the savers follow the policy that the forecast implies.
-    Decisions exact = at;
-    if (solved) {
-      values = evaluate(*model, system.integrands, at, context);
-      forecast.to_fit(forecast.coefficients);
-      const Policy policy(model, std::make_shared<FittedForecast>(model, forecast), flat);
-      solved = policy.try_refine(exact, problem.tolerance, context) && values.allFinite();
-    }
-    if (!solved) {
-      result.failed = period;
-      return result;
-    }
-    quantities[period] = evaluate(*model, system.quantities, exact, context);
-    savings.col(period) = exact.choices.col(0);
-    if (problem.keeps_policies) {
-      result.forecasts.push_back(std::move(forecast));
-      result.first_guesses.push_back({std::make_shared<Spline>(Indices{0}, std::vector{own}, false),
-                                      by_regime(exact.choices, regimes), Timing::today,
-                                      Vector::Zero(system.choices)});
-    }
-    next = own;
-  }
-  std::ranges::reverse(result.forecasts);
-  std::ranges::reverse(result.first_guesses);
-  if (system.in_logs[0]) exponentiate(savings);
-
-  constexpr double kAtTheLimit = 1e-10;
-  result.means = result.sizes = Matrix(periods, system.quantities.outputs());
-  result.masses.resize(periods, rows);
-  result.constrained.resize(periods);
+  std::vector<Period> periods(count);
+  if ((result.failed = step_back(problem, periods, context)) >= 0) return result;
+  if ((result.failed = refine(periods, problem.tolerance, context)) >= 0) return result;
+  result.means = result.sizes = Matrix(count, system.quantities.outputs());
+  result.masses.resize(rows, count);
+  result.constrained.resize(count);
   Matrix mass = problem.mass;
-  for (Index period = 0; period < periods; ++period) {
+  for (Index period = 0; period < count; ++period) {
+    auto& [model, forecast, at, quantities] = periods[period];
     const Vector weights = mass.reshaped(), grid = problem.grids.col(period + 1);
-    for (Index j = 0; j < result.means.cols(); ++j) {
-      result.means(period, j) = weights.dot(quantities[period].col(j));
-      result.sizes(period, j) = weights.dot(quantities[period].col(j).cwiseAbs());
+    for (Index j = 0; j < quantities.cols(); ++j) {
+      result.means(period, j) = weights.dot(quantities.col(j));
+      result.sizes(period, j) = weights.dot(quantities.col(j).cwiseAbs());
     }
+    Vector savings = at.choices.col(0);
+    if (system.in_logs[0]) exponentiate(savings);
     result.constrained[period] =
-        (savings.col(period).array() < grid[0] + kAtTheLimit).select(weights, 0.0).sum();
-    Matrix later = moved(mass, savings.col(period), grid, calendar.draw(period + 1).transition);
-    result.masses.row(period) = later.reshaped();
+        (savings.array() < grid[0] + kAtTheLimit).select(weights, 0.0).sum();
+    Matrix later = moved(mass, savings, grid, model->shocks.transition);
+    result.masses.col(period) = later.reshaped();
     if (!problem.holds_mass) mass = std::move(later);
+    if (!problem.keeps_policies) continue;
+    const std::vector<Vector> own{at.states.col(0).head(knots)};
+    result.forecasts.push_back(std::move(forecast));
+    result.first_guesses.push_back({std::make_shared<Spline>(Indices{0}, own, false),
+                                    by_regime(at.choices, regimes), Timing::today,
+                                    Vector::Zero(system.choices)});
   }
   return result;
 }

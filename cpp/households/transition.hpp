@@ -22,9 +22,9 @@ struct TransitionProblem {
 
 struct Transition {
   Index failed = -1;  // a period whose equations could not be solved
-  // A row for each period: the quantities' means, those of their absolute values, and the mass
-  // that the period leaves to the next.
-  Matrix means, sizes, masses;
+  Matrix means,
+      sizes;           // of the quantities and of their absolute values, with a row for each period
+  Matrix masses;       // that each period leaves to the next, with a column for each
   Vector constrained;  // the mass that saves no more than the limit
   std::vector<Approximation> forecasts, first_guesses;
 };

@@ -143,7 +143,7 @@ class Timetable:
         arguments = [v for g in groups for v in access.process_arguments(g.process).values()]
         names = sorted(set().union(*map(_parameters_in, arguments)) & self.paths.keys())
         if not names:
-            return [model_shocks(model)]
+            return [access.evaluated(self.own, model_shocks, lambda: model_shocks(model))]
         draws: list[Shocks] = []
         for period in range(self.periods):
             pairs = (self.paths[name][period : period + 2] for name in names)

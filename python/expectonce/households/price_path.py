@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -26,8 +27,9 @@ from .savers import Savers, asset_grid
 _SLOPE_STEP = 1e-4  # of the bracket
 _MOST_STEPS, _MOST_HALVINGS = 60, 12
 _SETBACK = 1.5  # by which a step may raise the excess, while the slopes are learnt
+_SHARE_LEFT = 3e-3  # of a correction; the two grids' slopes differ by more
 _NO_EFFECT = 1e-7  # of the largest slope
-_TOLERANCE = 1e-8  # on the households' equations
+_TOLERANCE, _FOR_SLOPES = 5e-7, 1e-9  # on the households' equations
 
 
 class Course(NamedTuple):
@@ -90,7 +92,7 @@ class PricePath:
             mass=first.mass.T,
             holds_mass=schedule is not self.schedule,
             keeps_policies=keeps_policies,
-            tolerance=_TOLERANCE,
+            tolerance=_TOLERANCE if schedule is self.schedule else _FOR_SLOPES,
             context=request.context,
         )
         if found.failed >= 0:
@@ -138,7 +140,7 @@ class PricePath:
         prices[-1] += step
         lasting = {name: path[-1:] for name, path in self.schedule.items()}
         course, last = self._follow(prices, lasting, self.last), self.last
-        masses = course.found.masses
+        masses = course.found.masses.T
         lottery = Lottery(last.savings, last.grid, last.candidate.solved.model.shocks.transition)
         later = [self._final_gaps - self.lasting_gap]
         for _ in range(periods - 1):
@@ -151,66 +153,89 @@ class PricePath:
 
 
 class Clearing:
-    """Broyden's method. It keeps its slopes from one grid to the next."""
+    """Broyden's method on a coarse grid, which also corrects the prices of a fine one."""
 
-    def __init__(self, slopes: Array) -> None:
+    def __init__(self, path: PricePath, periods: int) -> None:
+        self._path, slopes = path, path.slopes(periods)
         # A stock that was chosen before period 0 is cleared by the price of the period before.
         self.delay = int(np.abs(slopes[0]).max() <= _NO_EFFECT * np.abs(slopes).max())
-        self._rows = slice(self.delay, self.delay + slopes.shape[1])
-        self._inverse = _core.solve_linear(slopes[self._rows], np.eye(slopes.shape[1]))
-        self.history: list[float] = []
+        self._rows = slice(self.delay, self.delay + periods)
+        self._inverse = _core.solve_linear(slopes[self._rows], np.eye(periods))
 
-    def clear(self, path: PricePath, prices: Array, tolerance: float, *, is_final: bool) -> Course:
-        """A coarse grid aims at the gap that it has at the final price."""
-        request, aim, count = path.request, 0.0 if is_final else path.lasting_gap, len(self.history)
-        request.log.start_clock()
-        request.progress.stage = f"{len(prices)} periods, {len(path.last.grid)} asset points"
-        course, outcome = path.follow(prices, keeps_policies=is_final), Outcome.MAX_ITERATIONS
-        for _ in range(request.options.max_iterations or _MOST_STEPS):
-            gaps = course.gaps[self._rows] - aim
-            self.history.append(float(np.abs(gaps).max()) / course.size)
-            request.progress(len(self.history), self.history[-1])
-            if self.history[-1] <= tolerance:
-                outcome = Outcome.CONVERGED
-                break
-            if (other := self._step(path, course, gaps, aim, is_final)) is None:
-                outcome = Outcome.DIVERGED
-                break
-            course = other
-        words = (
-            "path of prices",
-            f"{len(prices)} periods",
-            f"{len(path.last.grid)} asset points",
-            "earlier",
+    def roughly(self, prices: Array, tolerance: float) -> Course:
+        """It aims at the gap that its grid has at the final price."""
+        path = self._path
+        aim = np.full(len(prices) + 1, path.lasting_gap)
+        return self._logged(path, self._toward(path.follow(prices), aim), aim, tolerance)[0]
+
+    def finely(
+        self, path: PricePath, rough: Course, tolerance: float
+    ) -> tuple[Course, list[float]]:
+        """With the history of its gaps."""
+        return self._logged(
+            path, self._corrected(path, rough, tolerance), 0 * rough.gaps, tolerance
         )
-        note = f"excess {self.history[-1]:.2g}"
-        request.log.add(Entry(*words, len(self.history) - count, 0.0, outcome.value, note=note))
-        if outcome is not Outcome.CONVERGED:
-            raise ConvergenceError(
-                f'no path of "{path.market.price}" clears the market: in period '
-                f"{np.abs(gaps).argmax() + self.delay} a gap of {self.history[-1]:.2g} of its size "
-                "is left. Make the change smaller or more gradual, or raise max_iterations.",
-                outcome.name.lower(),
-                self.history,
-            )
-        return course
 
-    def _step(
-        self, path: PricePath, course: Course, gaps: Array, aim: float, is_final: bool
-    ) -> Course | None:
-        step = -self._inverse @ gaps
+    def _size(self, course: Course, aim: Array) -> float:
+        return float(np.abs(course.gaps - aim)[self._rows].max()) / course.size
+
+    def _toward(self, course: Course, aim: Array) -> Iterator[Course]:
+        following: Course | None = course
+        while following:
+            yield following
+            following = self._step(following, aim)
+
+    def _corrected(self, path: PricePath, rough: Course, tolerance: float) -> Iterator[Course]:
+        """The coarse grid finds the prices that move its own gaps by what the fine one lacks."""
+        while True:
+            course = path.follow(rough.prices, keeps_policies=True)
+            yield course
+            aim = rough.gaps - course.gaps
+            enough = max(_SHARE_LEFT * self._size(rough, aim), tolerance / 3)
+            steps = itertools.islice(self._toward(rough, aim), _MOST_STEPS)
+            if (found := next((c for c in steps if self._size(c, aim) <= enough), None)) is None:
+                return
+            rough = found
+
+    def _logged(
+        self, path: PricePath, courses: Iterator[Course], aim: Array, tolerance: float
+    ) -> tuple[Course, list[float]]:
+        request, history, periods = path.request, [], f"{len(aim)} periods"
+        request.progress.stage = points = f"{len(path.last.grid)} asset points"
+        outcome, most = Outcome.DIVERGED, request.options.max_iterations or _MOST_STEPS
+        for course in courses:
+            history.append(self._size(course, aim))
+            request.progress(len(history), history[-1])
+            if history[-1] <= tolerance or len(history) > most:
+                outcome = Outcome.CONVERGED if history[-1] <= tolerance else Outcome.MAX_ITERATIONS
+                break
+        reason = f"path of prices, excess {history[-1]:.2g}"
+        request.log.add(Entry(reason, periods, points, "earlier", len(history), 0.0, outcome.value))
+        if outcome is not Outcome.CONVERGED:
+            worst = np.abs(course.gaps - aim)[self._rows].argmax() + self.delay
+            raise ConvergenceError(
+                f'no path of "{path.market.price}" clears the market: in period {worst} a gap of '
+                f"{history[-1]:.2g} of its size is left. Make the change smaller or more gradual.",
+                outcome.name.lower(),
+                history,
+            )
+        return course, history
+
+    def _step(self, course: Course, aim: Array) -> Course | None:
+        gaps = (course.gaps - aim)[self._rows]
+        step = -np.einsum("ij,j", self._inverse, gaps)
         for _ in range(_MOST_HALVINGS * bool(np.isfinite(step).all())):
             try:
-                other = path.follow(course.prices + step, keeps_policies=is_final)
+                other = self._path.follow(course.prices + step)
             except (ConvergenceError, ModelError):
                 step = step / 2
                 continue
-            reached = other.gaps[self._rows] - aim
+            reached = (other.gaps - aim)[self._rows]
             if np.linalg.norm(reached) <= _SETBACK * np.linalg.norm(gaps):
-                implied = self._inverse @ (reached - gaps)
-                self._inverse = self._inverse + np.outer(step - implied, step @ self._inverse) / (
-                    step @ implied
-                )
+                implied = np.einsum("ij,j", self._inverse, reached - gaps)
+                self._inverse = self._inverse + np.outer(
+                    step - implied, np.einsum("i,ij", step, self._inverse)
+                ) / (step @ implied)
                 return other
             step = step / 2
         return None

@@ -33,11 +33,11 @@ from .auction import Auction
 from .price_path import Clearing, Course, PricePath
 from .savers import PILED_UP, Savers, asset_grid, borrowing_limit, solve_on_grid
 
-_COARSE = 64  # asset points on which the path is first found
-_CLEARED, _ON_A_COARSE_GRID = 1e-6, 3e-6  # of the size of the clearing condition's sides
+_COARSE = 110  # asset points on which the path is first found
+_CLEARED, _ON_A_COARSE_GRID = 1e-6, 1e-5  # of the size of the clearing condition's sides
 _TAIL, _LONGEST_TAIL = 200, 3200  # periods after the schedule
 # The economy has arrived once its prices over the last tenth of them are so near the final one.
-_ARRIVED = 1e-5  # of the bracket
+_ARRIVED = 5e-5  # of the bracket
 _MOST_WIDENINGS, _SAMPLE = 3, 1024
 
 Auctions = Callable[[Economy, float], tuple[Auction, Equilibrium]]  # from a least top of the grid
@@ -78,9 +78,9 @@ def transition(
             path = PricePath(
                 request, base, market, own, given, before.savers, after.savers, after.price
             )
-            course, clearing = _cleared(path, _coarse(before), _coarse(after))
+            course, history = _cleared(path, _coarse(before), _coarse(after))
         piled = float(
-            course.found.masses.reshape(len(course.gaps), *after.savers.mass.shape)[..., -1]
+            course.found.masses.T.reshape(len(course.gaps), *after.savers.mass.shape)[..., -1]
             .sum(1)
             .max()
         )
@@ -103,7 +103,7 @@ def transition(
     attempts += [*request.log.entries[:-1], request.log.entries[-1]._replace(chosen=True)]
     summary = replace(
         summary_of(first.solution),
-        history=clearing.history,
+        history=history,
         seconds=time.perf_counter() - began,
         warnings=warnings,
         attempts=tuple(attempts),
@@ -121,7 +121,7 @@ def _coarse(auction: Auction) -> Savers:
     return solve_on_grid(request, savers.candidate.solved.model, grid, savers, Reason.SCOUT.value)
 
 
-def _cleared(path: PricePath, first: Savers, last: Savers) -> tuple[Course, Clearing]:
+def _cleared(path: PricePath, first: Savers, last: Savers) -> tuple[Course, list[float]]:
     """On the coarse savers' grid until the path is long enough, and then on the path's own."""
     coarse, market = replace(path, first=first, last=last), path.market
     changing, tail = max(map(len, path.schedule.values()), default=1), _TAIL
@@ -134,10 +134,8 @@ def _cleared(path: PricePath, first: Savers, last: Savers) -> tuple[Course, Clea
         require_memory(
             numbers, f"a transition of {periods:,} periods", "Use fewer points or periods."
         )
-        clearing = Clearing(coarse.slopes(periods))
-        course = clearing.clear(
-            coarse, row_in(prices, np.arange(periods)), _ON_A_COARSE_GRID, is_final=False
-        )
+        clearing = Clearing(coarse, periods)
+        course = clearing.roughly(row_in(prices, np.arange(periods)), _ON_A_COARSE_GRID)
         left = np.abs(course.prices[-tail // 10 :] - path.price).max()
         if left <= _ARRIVED * np.ptp(market.bracket):
             break
@@ -148,22 +146,20 @@ def _cleared(path: PricePath, first: Savers, last: Savers) -> tuple[Course, Clea
                 "value. Check that wealth mixes, and that the final equilibrium is stable.",
                 "max_iterations",
             )
-    course = clearing.clear(
-        path, course.prices, path.request.options.tol or _CLEARED, is_final=True
-    )
+    course, history = clearing.finely(path, course, path.request.options.tol or _CLEARED)
     if clearing.delay and abs(course.gaps[0]) > 100 * _CLEARED * course.size:
         asset = path.base.layout.states[0].name
         raise ModelError(
             "the clearing condition cannot hold in period 0: no price moves the assets that "
             f"households come with. Write it with {asset}.next, or change the supply from period 1."
         )
-    return course, clearing
+    return course, history
 
 
 def _passage(path: PricePath, course: Course, first: Equilibrium) -> Passage:
     found, schedule, periods = course.found, course.calendar.schedule, len(course.gaps)
     shown = [f for f in path.base.layout.quantities if f.name not in SIDES and f.role != "next"]
-    later = found.masses[:-1].reshape(periods - 1, *first.distribution.shape)
+    later = found.masses.T[:-1].reshape(periods - 1, *first.distribution.shape)
     return Passage(
         prices={name: schedule[name] for name in path.market.prices},
         aggregates={field.name: field.take(found.means) for field in shown},

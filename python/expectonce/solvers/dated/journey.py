@@ -118,7 +118,7 @@ class Journey:
         lost = np.isnan(states).any(1)
         states[lost] = self.starts[0]
         found = trial.rules.core.integrate(
-            periods.tolist(), states, rule, min(1e-3 * accuracy, 1e-9), request.context
+            periods.tolist(), states, rule, min(1e-2 * accuracy, 1e-7), request.context
         )
         errors = np.fmin(np.abs(found.residuals[:, base.layout.intertemporal or [0]]), 1.0)
         errors[lost] = 1.0

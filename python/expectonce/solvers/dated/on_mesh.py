@@ -14,6 +14,7 @@ from ..._errors import ConvergenceError
 from ..._report import Reason
 from ...approximation.basis import Approximation
 from ...approximation.domain import describe_range
+from ...approximation.knots import Knots
 from ...approximation.mesh import Extent, Mesh, Shape
 from ...approximation.region import Region
 from ...approximation.solved import GUESS
@@ -36,9 +37,16 @@ _AFTER = (
     3  # times the final economy's half-life, for which a cohort is followed beyond the schedule
 )
 _MOST_AFTER = 400
-# The mesh's own estimate counts rare states too, so it may be this many times the accuracy.
-_ESTIMATE, _AIM, _MARGIN = 5, 0.3, 0.7
+_WORTH_MEASURING = 3  # times the accuracy: the mesh's own estimate counts rare states too
+_AIM, _LEAST_GAIN, _CLEAR_GAIN, _MARGIN = 0.3, 0.4, 0.8, 0.8
+_SAMPLE = 1024  # of a cohort's states, that weigh the mesh's cells
+# A lone stock with a lower limit begins with so many knots. They crowd toward it, and reach so
+# many times its first range: a life may save far more than it begins with.
+_SAVERS_KNOTS, _ABOVE_A_LIMIT = 160, 20
 _MANY_POINTS = 1500
+_AFTER_A_STALL = (
+    0.1  # times the gain that is aimed at: the estimate may have looked in the wrong place
+)
 _MOST_SHAPES = 64  # periods whose tables say where points are wanted
 _MOST_NUMBERS = 3e7  # in the tables of all periods
 _MOST_WALLS = 200  # periods at which moving limits are looked at
@@ -121,35 +129,38 @@ def on_a_mesh(journey: Journey, setting: Setting) -> Iterator[Trial]:
     """Ever finer ones, each with its error. Raises ConvergenceError."""
     accuracy, level = setting.accuracy, min(setting.model.has_kinks, setting.finest_rule)
     mesh, shape, trial, where = _on_its_box(journey, setting, level)
-    per_estimate, least = 1 / _ESTIMATE, np.inf
+    per_estimate, least, stalls = 1.0, np.inf, 0
     for turn in range(_MOST_REFINEMENTS + 1):
         estimate, reason = max(mesh.error(shape, where), 1e-300), Reason.LARGER_BASIS
         most = min(setting.most_points_at(level), _most_points(journey.calendar, trial))
-        gain = min(_AIM * accuracy / (per_estimate * estimate), 0.4)
-        finer = mesh.refined(shape, where, gain, most) if turn < _MOST_REFINEMENTS else None
         # A large mesh is measured before it grows, in case something else sets the error.
-        is_large = len(mesh.points) > _MANY_POINTS
-        if per_estimate * estimate <= accuracy or finer is None or is_large:
+        is_due = len(mesh.points) > min(_MANY_POINTS, most / 2) or turn == _MOST_REFINEMENTS
+        finer = None
+        if not is_due and per_estimate * estimate > _WORTH_MEASURING * accuracy:
+            finer = mesh.refined(shape, where, _gain(accuracy, per_estimate * estimate), most)
+        if finer is None:
             trial = journey.measured(trial, accuracy)
             assert trial.error is not None
             yield trial
-            may_be_nodes = level < setting.finest_rule and trial.error > _MARGIN * estimate
-            if trial.error <= _MARGIN * accuracy or not (
-                may_be_nodes or trial.error < _MARGIN * least
-            ):
+            if trial.error <= _MARGIN * accuracy:
                 return
-            least = min(least, trial.error)
-            if may_be_nodes:
-                level, reason = level + 1, Reason.MORE_NODES
-            else:
+            if level < setting.finest_rule and trial.error > _MARGIN * estimate:
+                level, reason, finer = level + 1, Reason.MORE_NODES, mesh
+            elif (stalls := 0 if trial.error < _CLEAR_GAIN * least else stalls + 1) <= 1:
                 per_estimate = trial.error / estimate
-                finer = mesh.refined(shape, where, min(_AIM * accuracy / trial.error, 0.4), most)
-            if finer is None and not may_be_nodes:
-                return
-        mesh = finer or mesh
+                gain = _gain(accuracy, trial.error)
+                finer = mesh.refined(shape, where, gain * _AFTER_A_STALL**stalls, most)
+            least = min(least, trial.error)
+        if finer is None or turn == _MOST_REFINEMENTS:
+            return
+        mesh = finer
         mesh = mesh if mesh.holds(where) else mesh.stretched(where)
         shape, trial = _backward(journey, setting, mesh, level, reason, trial)
         where = _extent(journey, setting, trial, mesh)
+
+
+def _gain(accuracy: float, error: float) -> float:
+    return min(_AIM * accuracy / error, _LEAST_GAIN)
 
 
 def _most_points(calendar: Calendar, trial: Trial) -> int:
@@ -158,13 +169,25 @@ def _most_points(calendar: Calendar, trial: Trial) -> int:
     return int(_MOST_NUMBERS / (len(trial.rules.forecasts) * base.shocks.regimes * width))
 
 
+def _first_mesh(journey: Journey, setting: Setting) -> Mesh:
+    states, columns = np.vstack([journey.starts, journey.final_states]), setting.columns
+    is_lone = len(columns) == len(setting.endogenous) == 1 and not (
+        journey.final or setting.is_sparse
+    )
+    if is_lone and not setting.model.layout.in_logs[columns[0]]:
+        (low, high), own = setting.walls[columns[0]], states[:, columns[0]]
+        if -np.inf < low < own.max():
+            asked = np.nan_to_num(setting.declared[columns[0], 1], posinf=low)
+            top = min(max(low + _ABOVE_A_LIMIT * (own.max() - low), asked), high)
+            knots = low + (top - low) * np.linspace(0, 1, _SAVERS_KNOTS) ** 3
+            return Knots(columns, [knots], 1, setting.is_cubic)
+    return mesh_over(setting, states)
+
+
 def _on_its_box(
     journey: Journey, setting: Setting, level: int
 ) -> tuple[Mesh, Shape, Trial, Extent]:
-    mesh, reason = (
-        mesh_over(setting, np.vstack([journey.starts, journey.final_states])),
-        Reason.FIRST,
-    )
+    mesh, reason = _first_mesh(journey, setting), Reason.FIRST
     trial: Trial | None = None
     for _ in range(_MOST_MOVES):
         mesh = (mesh.smoother() if setting.is_cubic else None) or mesh
@@ -183,12 +206,13 @@ def _on_its_box(
 
 
 def _extent(journey: Journey, setting: Setting, trial: Trial, mesh: Mesh) -> Extent:
-    cohort = trial.cohort[:: -(-len(trial.cohort) // _MOST_SHAPES)]
-    columns, box = mesh.columns, mesh.box
-    # Every period's extremes count, though only some periods are in the sample.
-    own = np.nan_to_num(trial.cohort - journey.starts[0]).reshape(-1, cohort.shape[2])
-    far = own[np.append(own[:, columns].argmin(0), own[:, columns].argmax(0))] + journey.starts[0]
-    states = np.vstack([cohort.reshape(-1, far.shape[1]), far, journey.final_states])
+    columns, box, rows = mesh.columns, mesh.box, trial.cohort.reshape(-1, trial.cohort.shape[2])
+    rows = rows[~np.isnan(rows[:, 0])] if np.isnan(rows[:, 0]).any() else rows
+    own = rows[:, columns]
+    far = np.append(own.argmin(0), own.argmax(0)) if len(rows) else np.zeros(0, int)
+    states = np.vstack(
+        [rows[:: len(rows) // _SAMPLE | 1], rows[far], journey.final_states, journey.starts[:1]]
+    )
     # Far beyond its mesh, a rule says little of where the economy goes.
     stride = np.where(
         setting.model.layout.in_logs[columns][:, None], _STRIDE_IN_LOGS, _STRIDE * np.diff(box)
@@ -240,7 +264,7 @@ def _backward(
         last=last.core,
         rule=rule,
         guess_basis=guess[0].core,
-        tolerance=min(1e-3 * setting.accuracy, 1e-8),
+        tolerance=min(1e-2 * setting.accuracy, 1e-7),
         context=request.context,
     )
     where = ", ".join(["box", *(describe_range(model, c, points) for c in mesh.columns[:2])])
