@@ -82,14 +82,14 @@ void bind_transitions(py::module_& module) {
   module.def(
       "follow_households",
       [](std::shared_ptr<Calendar> calendar, std::shared_ptr<Calendar> inverse, Matrix grids,
-         Matrix choices, Matrix integrands, Matrix mass, bool holds_mass, bool keeps_policies,
+         Matrix choices, Matrix integrands, Matrix mass, bool holds_mass, bool is_rough,
          double tolerance, const Context& context) {
-        return follow_households({calendar, inverse, grids, choices, integrands, mass, holds_mass,
-                                  keeps_policies, tolerance},
-                                 context);
+        return follow_households(
+            {calendar, inverse, grids, choices, integrands, mass, holds_mass, is_rough, tolerance},
+            context);
       },
       "calendar"_a, py::kw_only(), "inverse"_a, "grids"_a, "choices"_a, "integrands"_a, "mass"_a,
-      "holds_mass"_a, "keeps_policies"_a, "tolerance"_a, "context"_a, Unlocked());
+      "holds_mass"_a, "is_rough"_a, "tolerance"_a, "context"_a, Unlocked());
 }
 
 }  // namespace

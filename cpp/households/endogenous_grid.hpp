@@ -18,7 +18,7 @@ class EndogenousGrid {
   bool step(const Policy& forward, const Policy& backward, const Vector& next_knots,
             const Matrix& expected, Decisions& at, double tolerance, const Context& context);
 
-  // The last step's choices by cubics rather than straight lines: a closer guess, but a less safe.
+  // The last step's choices by cubics rather than straight lines: closer, but less safe.
   Matrix cubic_choices(const Decisions& at, const System& system, Index knots) const;
 
   bool monotone = true;  // whether the last step's savings rose with assets

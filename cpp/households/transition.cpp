@@ -73,17 +73,18 @@ Index step_back(const TransitionProblem& problem, std::vector<Period>& periods,
     if (!endogenous.step(forward, backward, next, forecast.coefficients, at, problem.tolerance,
                          context))
       return period;
+    if (problem.is_rough) at.choices = endogenous.cubic_choices(at, system, next.size());
     values = evaluate(*model, system.integrands, at, context);
     if (!values.allFinite()) return period;
     forecast.to_fit(forecast.coefficients);
     periods[period] = {model, std::move(forecast), at};
-    periods[period].at.choices = endogenous.cubic_choices(at, system, next.size());
   }
   return -1;
 }
 
 // As in a stationary equilibrium, the savers follow the policy that the forecast implies.
-Index refine(std::vector<Period>& periods, double tolerance, const Context& context) {
+Index refine(const TransitionProblem& problem, std::vector<Period>& periods,
+             const Context& context) {
   const System& system = *periods[0].model->system;
   const double each =
       200.0 * static_cast<double>(system.newton.tape.instructions() * periods[0].at.states.rows());
@@ -93,7 +94,7 @@ Index refine(std::vector<Period>& periods, double tolerance, const Context& cont
                  const Policy policy(model, std::make_shared<FittedForecast>(model, forecast),
                                      flat_guide(system));
                  const Context alone;
-                 if (policy.try_refine(at, tolerance, alone))
+                 if (problem.is_rough || policy.try_refine(at, problem.tolerance, alone))
                    quantities = evaluate(*model, system.quantities, at, alone);
                });
   const auto failed =
@@ -122,7 +123,7 @@ Transition follow_households(const TransitionProblem& problem, const Context& co
   Transition result;
   std::vector<Period> periods(count);
   if ((result.failed = step_back(problem, periods, context)) >= 0) return result;
-  if ((result.failed = refine(periods, problem.tolerance, context)) >= 0) return result;
+  if ((result.failed = refine(problem, periods, context)) >= 0) return result;
   result.means = result.sizes = Matrix(count, system.quantities.outputs());
   result.masses.resize(rows, count);
   result.constrained.resize(count);
@@ -141,7 +142,7 @@ Transition follow_households(const TransitionProblem& problem, const Context& co
     Matrix later = moved(mass, savings, grid, model->shocks.transition);
     result.masses.col(period) = later.reshaped();
     if (!problem.holds_mass) mass = std::move(later);
-    if (!problem.keeps_policies) continue;
+    if (problem.is_rough) continue;
     const std::vector<Vector> own{at.states.col(0).head(knots)};
     result.forecasts.push_back(std::move(forecast));
     result.first_guesses.push_back({std::make_shared<Spline>(Indices{0}, own, false),

@@ -16,7 +16,9 @@ struct TransitionProblem {
   Matrix mass;  // in the first period: knots by states of the chain
   // Whether every period has that distribution instead, which gives the slopes of the aggregates.
   bool holds_mass = false;
-  bool keeps_policies = false;
+  // Whether the grid is coarse, and only guides a finer one. Choices are then interpolated by
+  // cubics, and no policies are kept.
+  bool is_rough = false;
   double tolerance = 1e-9;
 };
 

@@ -658,7 +658,7 @@ def follow_households(
     integrands: _Array,
     mass: _Array,
     holds_mass: bool,
-    keeps_policies: bool,
+    is_rough: bool,
     tolerance: float,
     context: Context,
 ) -> Transition: ...

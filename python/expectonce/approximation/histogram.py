@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._checks import Array
@@ -35,6 +37,15 @@ class Lottery:
         factors = splu(sparse.csc_array(sparse.eye(size) - discount * moves))
         sums: Array = factors.solve(rewards.reshape(-1, size).T).T.reshape(rewards.shape)
         return sums
+
+
+def binned(assets: Array, regimes: Any, weights: Any, grid: Array, count: int) -> Array:
+    """These households' mass, by each of so many states of the chain and each point."""
+    position = np.interp(assets, grid, np.arange(len(grid)))
+    below = np.minimum(position.astype(int), len(grid) - 2)
+    cell, up, size = regimes * len(grid) + below, position - below, count * len(grid)
+    mass = np.bincount(cell, weights * (1 - up), size) + np.bincount(cell + 1, weights * up, size)
+    return np.asarray(mass.reshape(count, -1), float)
 
 
 def gini(grid: Array, mass: Array) -> float:

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _core
-from .._checks import Array, finite_array
+from .._checks import finite_array
 from .._errors import ConvergenceError, ModelError, SteadyStateError
+from ..approximation.histogram import binned
 from ..compiler.calibrated import parameter_vector
 from ..model.economy import SIDES, Market
 from ..results.equilibrium import Equilibrium
@@ -193,7 +193,13 @@ class Auction:
             asset=layout.states[0].name,
             prices={name: values[name] for name in self.market.prices},
             aggregates={f.name: f.take(means) for f in shown if f.role != "next"},
-            distribution=_binned(self.at, layout.levels(self.at.states)[:, 0], grid, len(chain))
+            distribution=binned(
+                layout.levels(self.at.states)[:, 0],
+                self.at.states[:, -1].astype(int),
+                self.weights,
+                grid,
+                len(chain),
+            )
             if self.simulated
             else savers.mass,
             grid=grid,
@@ -215,13 +221,3 @@ class Auction:
         return Equilibrium(
             population, as_solution(request, replace(candidate, solved=solved), warnings, seconds)
         )
-
-
-def _binned(at: _core.Decisions, assets: Array, grid: Array, regimes: int) -> Array:
-    """Simulated households, each split between its two nearest knots."""
-    position = np.interp(assets, grid, np.arange(len(grid)))
-    below = np.minimum(position.astype(int), len(grid) - 2)
-    cell, up = at.states[:, -1].astype(int) * len(grid) + below, position - below
-    size = regimes * len(grid)
-    mass = np.bincount(cell, 1 - up, size) + np.bincount(cell + 1, up, size)
-    return mass.reshape(regimes, -1) / len(assets)

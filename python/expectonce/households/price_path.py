@@ -14,7 +14,8 @@ from .. import _core
 from .._checks import Array
 from .._errors import ConvergenceError, ModelError
 from .._report import Entry, Outcome
-from ..approximation.histogram import Lottery
+from ..approximation.histogram import Lottery, binned
+from ..approximation.solved import SolvedModel
 from ..compiler.calibrated import CalibratedModel
 from ..compiler.forms import household_form
 from ..futures.calendar import Calendar, row_in
@@ -29,7 +30,7 @@ _MOST_STEPS, _MOST_HALVINGS = 60, 12
 _SETBACK = 1.5  # by which a step may raise the excess, while the slopes are learnt
 _SHARE_LEFT = 3e-3  # of a correction; the two grids' slopes differ by more
 _NO_EFFECT = 1e-7  # of the largest slope
-_TOLERANCE, _FOR_SLOPES = 5e-7, 1e-9  # on the households' equations
+_TOLERANCE, _FOR_SLOPES = 1e-7, 1e-9  # on the households' equations
 
 
 class Course(NamedTuple):
@@ -43,6 +44,31 @@ class Course(NamedTuple):
     size: float  # of its two sides
 
 
+class Crowd(NamedTuple):
+    """The households of a stationary equilibrium, on some grid."""
+
+    grid: Array
+    mass: Array
+    at: _core.Decisions  # from which the period before is found
+    solved: SolvedModel
+
+    @staticmethod
+    def of(savers: Savers) -> Crowd:
+        candidate = savers.candidate
+        return Crowd(savers.grid, savers.mass, candidate.fixed_point.at_points, candidate.solved)
+
+    def on_fewer(self, points: int, context: _core.Context) -> Crowd:
+        grid, model = asset_grid(self.grid[0], self.grid[-1], points), self.solved.model
+        knots = np.log(grid) if model.program.in_logs[0] else grid
+        states = model.in_each_regime(model.rows([0], knots[:, None]))
+        at = self.solved.require_solved(self.solved.decide(states, context))
+        regimes = np.repeat(np.arange(len(self.mass)), len(self.grid))
+        mass = binned(
+            np.tile(self.grid, len(self.mass)), regimes, self.mass.ravel(), grid, len(self.mass)
+        )
+        return Crowd(grid, mass, at, self.solved)
+
+
 @dataclass(frozen=True, eq=False)
 class PricePath:
     request: Request  # for the household with dates, in the final equilibrium
@@ -50,27 +76,33 @@ class PricePath:
     market: Market
     own: Model  # the household in the first equilibrium
     schedule: Mapping[str, Array]
-    first: Savers
-    last: Savers
+    first: Crowd
+    last: Crowd
     price: float  # the final one
+    is_rough: bool = False
 
-    def follow(self, prices: Array, *, keeps_policies: bool = False) -> Course:
-        return self._follow(prices, self.schedule, self.first, keeps_policies=keeps_policies)
+    def rough(self, points: int) -> PricePath:
+        first, last = (
+            each.on_fewer(points, self.request.context) for each in (self.first, self.last)
+        )
+        return replace(self, first=first, last=last, is_rough=True)
 
-    def _follow(
-        self,
-        prices: Array,
-        schedule: Mapping[str, Array],
-        first: Savers,
-        *,
-        keeps_policies: bool = False,
-    ) -> Course:
-        """From the final savers, their distribution is held."""
+    @property
+    def _at_rest(self) -> PricePath:
+        lasting = {name: path[-1:] for name, path in self.schedule.items()}
+        return replace(self, schedule=lasting, first=self.last)
+
+    def lasting_gaps(self, periods: int) -> Array:
+        """What this grid leaves of the clearing condition in the final equilibrium."""
+        return self._at_rest.follow(np.full(periods, self.price)).gaps
+
+    def follow(self, prices: Array, *, holds_mass: bool = False) -> Course:
         request, form, periods = (
             self.request,
             self.request.compiled.form(household_form),
             len(prices) + 1,
         )
+        first, schedule = self.first, self.schedule
         paths = {**schedule, self.market.price: np.append(prices, self.price)}
         timetable = Timetable.of(self.own, paths, None)
         calendar = timetable.calendar(request.model, self.base)
@@ -82,7 +114,7 @@ class PricePath:
         if limits.max() >= last[-1]:
             raise ModelError(f"the limit in period {limits.argmax()} is above the grid; raise top.")
         grids = np.vstack([first.grid, limits[:, None] + np.outer(last[-1] - limits, shares)])
-        at = self.last.candidate.fixed_point.at_points
+        at = self.last.at
         found = _core.follow_households(
             calendar.core,
             inverse=replace(calendar, base=self._inverse).core,
@@ -90,9 +122,9 @@ class PricePath:
             choices=at.choices,
             integrands=calendar.core.model(periods).integrands(at, request.context),
             mass=first.mass.T,
-            holds_mass=schedule is not self.schedule,
-            keeps_policies=keeps_policies,
-            tolerance=_TOLERANCE if schedule is self.schedule else _FOR_SLOPES,
+            holds_mass=holds_mass,
+            is_rough=self.is_rough,
+            tolerance=_FOR_SLOPES if holds_mass else _TOLERANCE,
             context=request.context,
         )
         if found.failed >= 0:
@@ -116,20 +148,6 @@ class PricePath:
     def _sides(self) -> list[int]:
         return [field.start for field in self.base.layout.quantities if field.name in SIDES]
 
-    @cached_property
-    def _final_gaps(self) -> Array:
-        """For each household in the final equilibrium."""
-        sides = self.last.candidate.solved.quantities(self.last.at, self.request.context)[
-            :, self._sides
-        ]
-        gaps: Array = (sides[:, 0] - sides[:, 1]).reshape(self.last.mass.shape)
-        return gaps
-
-    @property
-    def lasting_gap(self) -> float:
-        """What this grid leaves of the clearing condition at the final price."""
-        return float((self.last.mass * self._final_gaps).sum())
-
     def slopes(self, periods: int) -> Array:
         """Of each period's gap by each period's price, around the final equilibrium.
 
@@ -137,16 +155,25 @@ class PricePath:
         Straub (2021).
         """
         prices, step = np.full(periods, self.price), _SLOPE_STEP * np.ptp(self.market.bracket)
-        prices[-1] += step
-        lasting = {name: path[-1:] for name, path in self.schedule.items()}
-        course, last = self._follow(prices, lasting, self.last), self.last
-        masses = course.found.masses.T
-        lottery = Lottery(last.savings, last.grid, last.candidate.solved.model.shocks.transition)
-        later = [self._final_gaps - self.lasting_gap]
+        usual = self._at_rest.follow(prices, holds_mass=True)
+        course = self._at_rest.follow(np.append(prices[1:], self.price + step), holds_mass=True)
+        grid, mass, at, solved = self.last
+        savings = solved.layout.levels(at.choices[:, :1], [0]).reshape(mass.shape)
+        lottery = Lottery(savings, grid, solved.model.shocks.transition)
+        left, right = solved.quantities(at, self.request.context)[:, self._sides].T
+        later = [(left - right).reshape(mass.shape)]
         for _ in range(periods - 1):
             later.append(lottery.expected(later[-1]))
-        moved = _core.product(np.reshape(later, (periods, -1)), (masses[-2::-1] - masses[-1]).T)
-        slopes: Array = np.vstack([course.gaps[-2::-1] - course.gaps[-1], moved]) / step
+        moved = (course.found.masses - usual.found.masses)[:, -2::-1]
+        slopes: Array = (
+            np.vstack(
+                [
+                    (course.gaps - usual.gaps)[-2::-1],
+                    _core.product(np.reshape(later, (periods, -1)), moved),
+                ]
+            )
+            / step
+        )
         for period in range(1, periods + 1):
             slopes[period, 1:] += slopes[period - 1, :-1]
         return slopes
@@ -165,7 +192,7 @@ class Clearing:
     def roughly(self, prices: Array, tolerance: float) -> Course:
         """It aims at the gap that its grid has at the final price."""
         path = self._path
-        aim = np.full(len(prices) + 1, path.lasting_gap)
+        aim = path.lasting_gaps(len(prices))
         return self._logged(path, self._toward(path.follow(prices), aim), aim, tolerance)[0]
 
     def finely(
@@ -188,7 +215,7 @@ class Clearing:
     def _corrected(self, path: PricePath, rough: Course, tolerance: float) -> Iterator[Course]:
         """The coarse grid finds the prices that move its own gaps by what the fine one lacks."""
         while True:
-            course = path.follow(rough.prices, keeps_policies=True)
+            course = path.follow(rough.prices)
             yield course
             aim = rough.gaps - course.gaps
             enough = max(_SHARE_LEFT * self._size(rough, aim), tolerance / 3)

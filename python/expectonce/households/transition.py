@@ -11,7 +11,6 @@ import numpy as np
 
 from .._errors import ConvergenceError, Error, ModelError, listing
 from .._machine import require_memory
-from .._report import Reason
 from ..approximation.basis import Approximation
 from ..approximation.region import Region
 from ..approximation.splines import PlacedSpline
@@ -30,10 +29,10 @@ from ..solvers.options import Options
 from ..solvers.request import working_on
 from ..storage.transition import Passage
 from .auction import Auction
-from .price_path import Clearing, Course, PricePath
-from .savers import PILED_UP, Savers, asset_grid, borrowing_limit, solve_on_grid
+from .price_path import Clearing, Course, Crowd, PricePath
+from .savers import PILED_UP
 
-_COARSE = 110  # asset points on which the path is first found
+_COARSE = 80  # asset points on which the path is first found
 _CLEARED, _ON_A_COARSE_GRID = 1e-6, 1e-5  # of the size of the clearing condition's sides
 _TAIL, _LONGEST_TAIL = 200, 3200  # periods after the schedule
 # The economy has arrived once its prices over the last tenth of them are so near the final one.
@@ -76,9 +75,16 @@ def transition(
             assert before.savers and after.savers
             base = at_guess(model, request.compiled)
             path = PricePath(
-                request, base, market, own, given, before.savers, after.savers, after.price
+                request,
+                base,
+                market,
+                own,
+                given,
+                Crowd.of(before.savers),
+                Crowd.of(after.savers),
+                after.price,
             )
-            course, history = _cleared(path, _coarse(before), _coarse(after))
+            course, history = _cleared(path)
         piled = float(
             course.found.masses.T.reshape(len(course.gaps), *after.savers.mass.shape)[..., -1]
             .sum(1)
@@ -112,18 +118,9 @@ def transition(
     return Transition(_passage(path, course, first), first, last, solution)
 
 
-def _coarse(auction: Auction) -> Savers:
-    savers, request = auction.savers, replace(auction.current, options=Options())
-    assert savers is not None
-    if len(savers.grid) <= 2 * _COARSE:
-        return savers
-    grid = asset_grid(borrowing_limit(request), savers.grid[-1], _COARSE)
-    return solve_on_grid(request, savers.candidate.solved.model, grid, savers, Reason.SCOUT.value)
-
-
-def _cleared(path: PricePath, first: Savers, last: Savers) -> tuple[Course, list[float]]:
-    """On the coarse savers' grid until the path is long enough, and then on the path's own."""
-    coarse, market = replace(path, first=first, last=last), path.market
+def _cleared(path: PricePath) -> tuple[Course, list[float]]:
+    """On a coarse grid until the path is long enough, and then on its own."""
+    coarse, market = path.rough(min(_COARSE, len(path.last.grid))), path.market
     changing, tail = max(map(len, path.schedule.values()), default=1), _TAIL
     prices = np.array([path.price])
     while True:
