@@ -60,6 +60,7 @@ def test_a_cohort_keeps_its_budget_and_leaves_nothing(life):
     income = 1.03 * cohort["a"] + PAY[:, None] * cohort["e"]
     assert_allclose(cohort["c"] + cohort["a.next"], income, atol=1e-12)
     assert (cohort["a"][0] == 0.5).all() and np.abs(cohort["a.next"][-1]).max() < 1e-12
+    assert abs(cohort["e"][0].mean() - 1) < 0.03
     later = life.at(30).simulate(initial={"a": 4.0})
     assert_allclose(later["c"] + later["a.next"], 1.03 * later["a"] + 0.5 * later["e"])
     assert len(later["c"]) == 10

@@ -160,7 +160,7 @@ class _Solve:
         self._require_same_trends(model)
         guesses = at_guess(own, compiled)
         if self.timetable.horizon:
-            return Outset(near_guesses(own, context), guesses)
+            return Outset(near_guesses(own, context), guesses, is_at_guesses=True)
         if final is None or solved_model(final).model.home is None:
             with contextlib.suppress(SteadyStateError):
                 return Outset(at_steady_state(own, compiled, context), guesses)

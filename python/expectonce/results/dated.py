@@ -13,12 +13,14 @@ from .._checks import positive_number, whole_number
 from .._errors import ModelError
 from .._machine import new_context
 from .._report import Summary
+from ..approximation.chains import chains_of
 from ..approximation.integration import Rule
 from ..approximation.solved import SolvedModel
 from ..futures.calendar import row_in
 from ..futures.foresight import Foresight
 from ..futures.future import Future
 from ..futures.rules import Rules
+from ..model.markov import Row
 from ..storage.archive import FORMAT, Content, require_readable, write
 from ..storage.dated import dated_content, read_dated
 from . import dated_values, responses, simulation, welfare
@@ -84,11 +86,37 @@ class DatedSolution(Solution):
     def simulate(self, periods: int | None = None, **options: Any) -> simulation.Paths:
         """As `Solution.simulate`, from this period on; by default until the economy has settled.
 
-        Period 0 begins in the steady state of the model's own parameters, or else at its guesses.
+        Period 0 begins in the steady state of the model's own parameters; with a horizon, at the
+        guesses.
         """
         if periods is None and options.get("shocks") is None:
             periods = self._left - min(options.get("burn_in", 0), self._left - 1)
+        initial, paths = options.get("initial") or {}, options.get("paths")
+        if (
+            self._future.calendar.horizon
+            and paths
+            and isinstance(initial, Mapping)
+            and options.get("shocks") is None
+        ):
+            options["initial"] = {
+                **self._in_every_state(initial, whole_number("paths", paths)),
+                **initial,
+            }
         return super().simulate(periods, **options)
+
+    def _in_every_state(self, given: Mapping[str, Any], paths: int) -> dict[str, Row]:
+        """A cohort has each state of a chain that is not given, in its long-run share."""
+        model = self._solved.model
+        model.require_room(1, paths)
+        regimes = np.searchsorted(
+            np.cumsum(model.shocks.stationary), (np.arange(paths) + 0.5) / paths
+        )
+        chains = (
+            [c for c in chains_of(model) if not any(f.name in given for f in c.fields)]
+            if model.shocks.regimes > 1
+            else []
+        )
+        return {chain.fields[0].name: Row(chain.rows_in(regimes)) for chain in chains}
 
     def impulse_response(
         self,

@@ -81,13 +81,11 @@ class DatedAccuracy(Accuracy):
         return super().__getstate__() | {"_future": None}
 
     def plot(self, x: str | None = None, y: str | None = None, axes: Any = None) -> Any:
-        """The errors by period; or, if a state is named or there is one period, over the states."""
+        """Each period's mean error, shaded up to its largest; or over the states that are named."""
         if x or y or len(self.by_period.rows) == 1:
             return super().plot(x, y, axes)
         mean, largest = self.by_period.values.T[:, :, None]
-        return plots.time_series(
-            ["log10 Euler error: mean, and up to the largest"], mean, (mean, largest), axes=axes
-        )
+        return plots.time_series(["log10 Euler error"], mean, (mean, largest), axes=axes)
 
 
 def cohort_in(

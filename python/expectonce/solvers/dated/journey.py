@@ -24,6 +24,7 @@ from .outset import PATHS, Outset, usual_states
 
 _EVALUATIONS, _EVALUATIONS_AT_KINKS = 4000, 60_000  # of the policy, for one measurement
 _MOST_PERIODS, _FEWEST_STATES = 64, 16  # at which it is taken, and in each of them
+_AFTER, _MOST_AFTER = 3, 400  # times the periods in which a gap falls by a factor of e; and at most
 _WORST_PERIOD = 5  # times the accuracy, that the mean error of any one period may be
 
 
@@ -48,6 +49,12 @@ class Journey:
     @cached_property
     def starts(self) -> Array:
         return self.outset.sample(self.request, self.final)
+
+    @property
+    def settled(self) -> int:
+        """The period by which little is left of the schedule's effects."""
+        after = int(_AFTER / (1 - min(self.final.slowest, 0.999))) if self.final else 0
+        return self.calendar.length + 1 + min(after, _MOST_AFTER)
 
     @cached_property
     def final_states(self) -> Array:

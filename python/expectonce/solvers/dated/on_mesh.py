@@ -33,10 +33,6 @@ _MOST_MOVES, _MOST_REFINEMENTS = 14, 10
 _STRIDE = 3  # widths, by which an end of the box moves out at most
 _STRIDE_IN_LOGS = 2.5
 _LOOSE = 1e-6  # on today's equations, while a cohort only shows where it goes
-_AFTER = (
-    3  # times the final economy's half-life, for which a cohort is followed beyond the schedule
-)
-_MOST_AFTER = 400
 _WORTH_MEASURING = 3  # times the accuracy: the mesh's own estimate counts rare states too
 _AIM, _LEAST_GAIN, _CLEAR_GAIN, _MARGIN = 0.3, 0.4, 0.8, 0.8
 _SAMPLE = 1024  # of a cohort's states, that weigh the mesh's cells
@@ -272,7 +268,6 @@ def _backward(
         raise journey.failure(found.failed, found.at_points, reason, where, mesh.words()[1])
     box, columns = setting.normal_ranges.copy(), model.layout.basis_columns
     box[mesh.columns] = mesh.box
-    after = min(int(_AFTER / (1 - min(final.slowest, 0.999))), _MOST_AFTER) if final else 0
     rules = Rules(
         replace(calendar, base=replace(calendar.base, layout=model.layout))
         if model.layout is not calendar.base.layout
@@ -282,7 +277,7 @@ def _backward(
         first_guesses=[Approximation(guess[0], each) for each in found.first_guesses],
         regions=[Region.box(columns, *box[columns].T.copy())] * periods,
         starts=journey.starts,
-        settled=periods + after,
+        settled=max(periods, journey.settled),
         final=final,
         last_repeats=final is not None,
         quantities_need_expectations=request.compiled.quantities_need_expectations,

@@ -38,10 +38,12 @@ class Outset:
     model: CalibratedModel  # at its steady state, or else at its guesses
     guesses: CalibratedModel
     solved: SolvedModel | None = None  # if only a solve can tell where it is
+    is_at_guesses: bool = False
 
     @property
     def start(self) -> Array:
-        return (self.solved.model if self.solved else self.model).reference_row
+        own = self.guesses if self.is_at_guesses else self.model
+        return (self.solved.model if self.solved else own).reference_row
 
     @cached_property
     def first_order(self) -> _core.FirstOrder | None:
@@ -70,7 +72,7 @@ class Outset:
             if final:
                 states[:, :count] = usual_states(final, seed, context)[:, :count]
         if final is None:  # A cohort may begin anywhere near the guesses.
-            ends = np.array([self.start, self.guesses.reference_row])[:, :count]
+            ends = np.array([self.start, model.reference_row])[:, :count]
             sizes = np.where(model.layout.in_logs[:count], 1.0, np.abs(ends).max(0))
             low, high = ends.min(0), ends.max(0)
             low, high = low - _SPREAD * sizes * (not model.has_kinks), high + _SPREAD * sizes
@@ -99,10 +101,10 @@ def is_on_a_kink(model: CalibratedModel) -> bool:
 
 
 def near_guesses(model: Model, context: _core.Context) -> CalibratedModel:
-    """At its steady state if that is readily found; a horizon needs none."""
+    """At its steady state, if it is smooth and that is readily found; a horizon needs none."""
     search = Search(model, compile_model(model), context)
     guess = search.start.reference
-    for as_ratios in (False, True):
+    for as_ratios in () if search.start.has_kinks else (False, True):
         point, errors = search.near(guess, as_ratios=as_ratios)
         fall = np.abs(guess - point)[search.start.program.in_logs].max(initial=0)
         if errors.max() < FOUND and fall < _COLLAPSE:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from ..._errors import ConvergenceError, ModelError, listing
@@ -94,7 +95,8 @@ def best_rules(journey: Journey) -> tuple[Trial, list[str]]:
             f"the mean Euler error over the periods is about {_error(best):.2g}, above "
             f"accuracy={enough:g}; the best basis was {best.description}. Ask for less accuracy."
         )
-    return best, warnings
+    rules = replace(best.rules, settled=max(best.rules.settled, journey.settled))
+    return best._replace(rules=rules), warnings
 
 
 def _error(trial: Trial) -> float:
