@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import dated_models
 import gallery_models
 from referee import economies
 from referee.euler import euler_errors
@@ -15,6 +16,7 @@ from referee.gallery import liquidity_constraint
 
 __all__ = [
     "best_time",
+    "dated_models",
     "economies",
     "error",
     "gallery_models",

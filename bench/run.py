@@ -6,6 +6,7 @@ from pathlib import Path
 
 import against_numpy
 import against_peers
+import futures
 import gallery
 import medium_scale
 import policy_errors
@@ -24,6 +25,7 @@ SECTIONS = {
     "linked": medium_scale.linked,
     "gallery": gallery.run,
     "constraint": gallery.against_dolo,
+    "futures": futures.run,
     "answers": policy_errors.run,
     "engine": against_numpy.engine,
     "published": against_numpy.published,

@@ -134,3 +134,32 @@ def test_the_command_line_prints_and_writes_the_path(tmp_path, capsys):
     assert (tmp_path / "path.png").exists()
     assert main(["solve", str(FILES["epidemic"])]) == 0
     assert f"{DYNARE['epidemic']['S'][16]:.6g}" in capsys.readouterr().out
+
+
+def test_a_divisor_may_turn_negative_as_in_dynare(read):
+    text = "var x q; varexo e; model; x = 0.5*x(-1) + 0.5 + e + 0.01*q(+1); q = 1/x; end;"
+    text += "initval; x = 1; q = 1; end; steady; shocks; var e; periods 2; values -4; end;"
+    with pytest.warns(eo.AccuracyWarning, match='"x" turns negative'):
+        path = eo.solve(read(f"{text} simul(periods = 20);")).simulate()
+    assert_allclose(path["x"][:2], [1.006, -3.008], atol=1e-3)
+
+
+def test_a_later_period_remembers_the_surprises_before_it():
+    solution = eo.solve(eo.read_dynare(FILES["surprises"]))
+    for period in (2, 6):
+        right = DYNARE["surprises"]["x"][period:]
+        assert_allclose(solution.at(period).simulate()["x"], right, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"), [("y(0) = 1", r'does not give "k\(0\)"'), ("k(1) = 1", r"write k\(0\)")]
+)
+def test_a_mistake_in_histval_is_named(read, line, message):
+    text = "var k y; model; y = log(k(-1)); k = 1 + 0.5*y; end; initval; k = 1; end;"
+    with pytest.raises(eo.Error, match=message):
+        eo.solve(read(f"{text} histval; {line}; end;\n{SOLVE}"))
+
+
+def test_check_asks_no_steady_state_of_a_path(capsys):
+    assert main(["check", str(FILES["epidemic"])]) == 0
+    assert "a path of 45 periods" in capsys.readouterr().out

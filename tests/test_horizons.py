@@ -155,3 +155,98 @@ def test_periods_beyond_the_horizon_are_refused(life):
         life.moments()
     with pytest.raises(eo.ModelError, match="41 periods, but the horizon is 40"):
         eo.solve(life_cycle(), horizon=40, schedule={"pay": np.ones(41)})
+
+
+@pytest.mark.parametrize(
+    "utility", [lambda c: eo.crra(c, 4), lambda c: c**-3 / -3], ids=["crra", "power"]
+)
+@pytest.mark.parametrize("positive", [True, False])
+@pytest.mark.parametrize("horizon", [None, 6])
+def test_a_planners_limit_holds_in_dollars_as_in_units_of_income(utility, positive, horizon):
+    def shares(unit):
+        m = eo.Model("saver")
+        e = m.exogenous("e", eo.MarkovChain([0.7, 1.3], [[0.9, 0.1], [0.1, 0.9]]))
+        a, c = m.state("a", guess=unit), m.control("c", guess=unit, positive=positive)
+        m.maximize(utility(c), discount=0.9)
+        m.equation(c + a.next == 1.03 * a + unit * e)
+        m.equation(a.next >= 0)
+        return eo.solve(m, horizon=horizon).policy(a=unit * np.arange(3.0), e=0.7)["c"] / unit
+
+    assert_allclose(shares(5e4), shares(1.0), rtol=2e-4)
+
+
+@pytest.mark.parametrize(("beta", "horizon"), [(0.95, 200), (0.9, 80), (0.997, 720)])
+def test_a_cake_is_eaten_in_its_closed_form_shares(beta, horizon):
+    m = eo.Model("cake")
+    cake, c = m.state("cake", guess=1.0, positive=True), m.control("c", guess=0.1, positive=True)
+    m.maximize(eo.log(c), discount=beta)
+    m.equation(cake.next == cake - c)
+    weights = beta ** np.arange(horizon)
+    assert_allclose(eo.solve(m, horizon=horizon).simulate()["c"], weights / weights.sum())
+
+
+@pytest.mark.parametrize("planner", [True, False])
+def test_a_positive_state_with_an_equation_of_its_own_is_not_run_down(planner):
+    m = eo.Model("trend")
+    A, k = m.state("A", positive=True), m.state("k", guess=0.2, positive=True)
+    c = m.control("c", guess=0.4, positive=True)
+    m.equation(A.next == 1.01 * A)
+    m.equation(c + k.next == A * k**ALPHA)
+    if planner:
+        m.maximize(eo.log(c), discount=BETA)
+    else:
+        m.equation(1 / c == BETA * eo.E((ALPHA * A * k ** (ALPHA - 1) / c).next))
+    path = eo.solve(m, horizon=12).simulate()
+    assert_allclose(path["c"], (1 - saving_rates(12)) * 1.01 ** np.arange(12) * path["k"] ** ALPHA)
+
+
+def test_a_habit_is_worth_nothing_at_the_end():
+    m = eo.Model("habit")
+    a, h = m.state("a", guess=1.0), m.state("h", guess=1.0, positive=True)
+    c = m.control("c", positive=True)
+    m.maximize(eo.log(c) - 0.5 * eo.log(h), discount=1 / 1.03)
+    m.equation(c + a.next == 1.03 * a)
+    m.equation(h.next == c)
+    m.equation(a.next >= 0)
+    weights = np.array([1 - 0.5 / 1.03] * 4 + [1.0])
+    right = 1.03 * weights / (weights @ 1.03 ** -np.arange(5))
+    assert_allclose(eo.solve(m, horizon=5).simulate()["c"], right)
+
+
+def test_a_life_table_may_end_in_certain_death():
+    m = eo.Model("mortality")
+    a, c = m.state("a", guess=1.0, positive=True), m.control("c", positive=True)
+    m.maximize(eo.log(c), discount=m.parameters(beta=0.96))
+    m.equation(c + a.next == a)
+    discounts, weights = [0.9, 0.5, 0.0], np.array([1, 0.9, 0.45])
+    solution = eo.solve(m, horizon=3, schedule={"beta": discounts})
+    right = weights @ np.log(weights / weights.sum())
+    assert solution.welfare(lambda v: np.log(v["c"]), discounts) == pytest.approx(right)
+    with pytest.raises(eo.ModelError, match="or 3 that are not negative"):
+        solution.welfare("c", [0.9, 0.5])
+    with pytest.raises(eo.ModelError, match=r'variable in the reward.*"r"'):
+        solution.welfare(lambda v: v["r"], 0.9)
+
+
+def test_a_scheduled_parameter_gives_an_expectation_its_last_value():
+    m = eo.Model("recursive utility")
+    value, last = m.control("value", positive=True), m.parameters(last=0.0)
+    m.equation(value == 1 + 0.5 * (eo.E(value.next**-4) + last) ** -0.25)
+    solution = eo.solve(m, horizon=3, schedule={"last": [0, 0, 8.0**-4]})
+    assert_allclose(solution.simulate()["value"], [2.75, 3.5, 5])
+
+
+def test_cash_on_hand_limits_a_planner_in_dollars_too():
+    def shares(unit):
+        m = eo.Model("cash")
+        e = m.exogenous("e", eo.MarkovChain([0.7, 1.3], [[0.9, 0.1], [0.1, 0.9]]))
+        x, c = (
+            m.state("x", guess=2 * unit, positive=True),
+            m.control("c", guess=unit, positive=True),
+        )
+        m.maximize(eo.crra(c, 4), discount=0.9)
+        m.law_of_motion(x, 1.03 * (x - c) + unit * e.next)
+        m.equation(x >= c)
+        return eo.solve(m, horizon=6).policy(x=unit * np.array([1.3, 2.0]), e=1.3)["c"] / unit
+
+    assert_allclose(shares(5e4), shares(1.0), rtol=2e-4)

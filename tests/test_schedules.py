@@ -283,3 +283,18 @@ def test_a_future_that_has_no_solution_is_refused():
         assert failure.value.report().attempts
     with pytest.raises(eo.ModelError, match='leave out "method"'):
         eo.solve(capital_tax(), "gssa", schedule={"tax": TAXES})
+
+
+@pytest.mark.parametrize("gamma", [1.0, 5.0])
+def test_centuries_of_growth_satisfy_the_euler_equation_in_every_period(gamma):
+    m = eo.Model("growth")
+    A, k = m.parameters(A=1.0), m.state("k", guess=5.0, positive=True)
+    c = m.control("c", positive=True)
+    m.maximize(eo.crra(c, gamma), discount=0.96)
+    m.equation(c + k.next == A * k**0.33 + 0.95 * k)
+    A = 1.02 ** np.arange(700).clip(max=299)
+    path = eo.solve(m, schedule={"A": A[:300]}).simulate(700)
+    k, c = path["k"], path["c"]
+    assert_allclose((c[1:] / c[:-1]) ** gamma, 0.96 * (0.33 * A * k**-0.67 + 0.95)[1:], rtol=1e-10)
+    assert_allclose(c[:-1] + k[1:], (A * k**0.33 + 0.95 * k)[:-1], rtol=1e-10)
+    assert k[-1] == pytest.approx((0.33 * A[-1] / (1 / 0.96 - 0.95)) ** (1 / 0.67))

@@ -74,6 +74,7 @@ def test_a_constant_schedule_stays_in_the_stationary_equilibrium():
     assert_allclose(path.prices["r"], stationary.prices["r"], atol=1e-9)
     assert_allclose(path.distribution[-1], stationary.distribution, atol=1e-7)
     assert np.abs(path.welfare_gain("c", 0.9).by_state).max() < 1e-5
+    assert path.welfare_gain("c", 0.9, consumption="c").share_better_off == 0
 
 
 def test_a_credit_crunch_keeps_bonds_in_zero_supply_and_lowers_the_rate():
@@ -117,3 +118,45 @@ def test_a_bad_schedule_is_refused_by_its_cause(economy, schedule, options, mess
 def test_a_limit_that_the_poorest_cannot_meet_is_refused():
     with pytest.raises(eo.ConvergenceError, match="some households have no choice"):
         eo.equilibrium(eo.models.huggett(points=60), schedule={"limit": [-1.0]})
+
+
+def bonds(limit=lambda r: -4.0, constant=0.0):
+    m = eo.Model("bonds")
+    r, y, beta, gamma = m.parameters(r=0.01, y=1.0, beta=0.96, gamma=1.2)
+    e = m.exogenous("e", eo.MarkovChain([0.5, 1.5], [[0.9, 0.1], [0.1, 0.9]]))
+    a, c = m.state("a", guess=0.0), m.control("c", positive=True)
+    m.maximize(eo.crra(c, gamma) + constant, discount=beta)
+    m.equation(c + a.next == (1 + r) * a + y * e)
+    m.equation(a.next >= limit(r))
+    return eo.Economy(m, price="r", bracket=(0.001, 0.0415), clearing=a == 0, points=200)
+
+
+def test_the_interest_that_was_promised_is_paid_in_period_zero():
+    dip = eo.equilibrium(bonds(), schedule={"y": [0.99, 1]})
+    r, initial, assets = dip.prices["r"], dip.initial, -4 + 60 * np.linspace(0, 1, 1500) ** 3
+    assert r[0] == initial.prices["r"] < r[1] - 0.005
+
+    def cash(t):
+        return (1 + r[t]) * assets + (1 if t else 0.99) * np.array([[0.5], [1.5]])
+
+    first = np.array([spread(initial.grid, row, assets) for row in initial.distribution])
+    chain, limits = np.array([[0.9, 0.1], [0.1, 0.9]]), np.full(len(r), -4.0)
+    means = follow(first, cash(-1) - assets, cash, 1 + r[1:], chain, 0.96, 1.2, assets, limits)[0]
+    assert np.abs(means[:5]).max() < 3e-4  # The dip alone would move them by 1e-2.
+
+
+def test_a_gain_is_measured_with_one_set_of_tastes():
+    first, second = (
+        eo.equilibrium(bonds(constant=each), schedule={"beta": [0.959]}).welfare_gain(
+            consumption="c"
+        )
+        for each in (0.0, 5.0)
+    )
+    assert_allclose(first.by_state, second.by_state, atol=1e-8)
+    with pytest.warns(eo.AccuracyWarning, match="change of tastes"):
+        eo.equilibrium(bonds(), schedule={"gamma": [1.21]}).welfare_gain()
+
+
+def test_a_natural_limit_cannot_move_with_prices():
+    with pytest.raises(eo.ModelError, match="all that the poorest can repay"):
+        eo.equilibrium(bonds(lambda r: -0.5 / r), schedule={"y": [1.01]})

@@ -20,13 +20,14 @@ void bind_paths(py::module_& module) {
       "solve_path",
       [](std::shared_ptr<CalibratedModel> model, Matrix parameters, Matrix states, Matrix choices,
          Matrix ends, Matrix response, Matrix offsets, double tolerance, int max_iterations,
-         const Context& context) {
+         bool takes_whole_steps, const Context& context) {
         return solve_path({model, parameters, states, choices, ends, response, offsets, tolerance,
-                           max_iterations},
+                           max_iterations, takes_whole_steps},
                           context);
       },
       "model"_a, py::kw_only(), "parameters"_a, "states"_a, "choices"_a, "ends"_a, "response"_a,
-      "offsets"_a, "tolerance"_a, "max_iterations"_a, "context"_a, Unlocked());
+      "offsets"_a, "tolerance"_a, "max_iterations"_a, "takes_whole_steps"_a, "context"_a,
+      Unlocked());
   module.def(
       "quantities_by_period",
       [](const CalibratedModel& model, const Matrix& parameters, const Decisions& at,

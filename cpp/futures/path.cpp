@@ -30,6 +30,7 @@ class PathSolver {
   void keep_within_limits(bool all);
   void evaluate();
   void weigh();
+  RowVector units_expected_of(Index period, const RowVector& own) const;
   Matrix find_step();
   void take(const Matrix& step, double allowed);
 
@@ -39,7 +40,8 @@ class PathSolver {
   const System& system_;
   const Index periods_, free_;
   Path path_;
-  Matrix scales_, weights_;
+  Matrix scales_, weights_, slopes_;
+  RowVector sizes_;  // of the choices, over the whole path
 };
 
 // A step may pass a complementarity's limit, since that is what shows the other branch to hold.
@@ -82,19 +84,49 @@ void PathSolver::evaluate() {
   scales_ = both.topRightCorner(free_, n);
 }
 
+// Terms may vanish in some periods, while the rounding in the variables behind them does not.
 void PathSolver::weigh() {
-  constexpr double kLeastShare =
-      1e-6;  // of an equation's largest terms, which bring their rounding
-  weights_.resizeLike(scales_);
-  for (Index i = 0; i < scales_.cols(); ++i) {
-    const Vector own = scales_.col(i).array().isFinite().select(scales_.col(i), 0.0);
-    weights_.col(i) =
-        own.cwiseMax(std::max(kLeastShare * own.maxCoeff(), model_.floors[i])).cwiseInverse();
+  constexpr double kLeastShare = 1e-6;
+  const auto sizes_of = [](const Matrix& values) -> RowVector {
+    return values.array().isFinite().select(values.cwiseAbs(), 0.0).colwise().maxCoeff();
+  };
+  RowVector& choices = sizes_;
+  choices = sizes_of(path_.at.choices).cwiseMax(model_.sizes.transpose());
+  for (Index j = 0; j < choices.size(); ++j) {
+    if (system_.in_logs[j]) choices[j] = 1;
+  }
+  RowVector states = sizes_of(path_.at.states);
+  states.head(system_.endogenous) = choices.head(system_.endogenous);
+  slopes_ = outputs(system_.linear.tape);
+  weights_ = scales_.array().isFinite().select(scales_, 0.0);
+  for (Index i = 0; i < slopes_.cols(); ++i) {
+    const auto [row, kind, input, node] = system_.linear.partials[i];
+    if (row >= system_.choices || (kind != Op::choice && kind != Op::state)) continue;
+    const double size = kLeastShare * (kind == Op::choice ? choices : states)[input];
+    const auto own = slopes_.col(i).head(free_).array();
+    weights_.col(row) = weights_.col(row).array().max(own.isFinite().select(size * own.abs(), 0.0));
+  }
+  for (Index i = 0; i < weights_.cols(); ++i) {
+    auto own = weights_.col(i).array();
+    own = (own > 0).select(own, model_.floors[i]).inverse();
   }
 }
 
-// A period's unknowns are its choices and its expectations. Its equations are its own, and those
-// that make the period before expect its integrands.
+// How much its integrands move with the variables. `own` are the units of its own expectations.
+RowVector PathSolver::units_expected_of(Index period, const RowVector& own) const {
+  RowVector units = RowVector::Zero(own.size());
+  for (Index i = 0; i < slopes_.cols(); ++i) {
+    const auto [row, kind, input, node] = system_.linear.partials[i];
+    if (row < system_.choices || (kind == Op::state && input >= system_.endogenous)) continue;
+    double& unit = units[row - system_.choices];
+    unit = std::max(unit, std::abs(slopes_(period, i)) * (kind == Op::given ? own : sizes_)[input]);
+  }
+  return (units.array() > 0 && units.array().isFinite()).select(units, own);
+}
+
+// A period's unknowns are its choices and its expectations, each in units that make pivots
+// comparable. Its equations are its own, and those that make the period before expect its
+// integrands.
 Matrix PathSolver::find_step() {
   const Index k = system_.endogenous, n = system_.choices, m = system_.expectations;
   Indices links(k + m);
@@ -102,28 +134,34 @@ Matrix PathSolver::find_step() {
   std::iota(links.begin() + k, links.end(), static_cast<int>(n));
   Staircase stairs(periods_, n + m, links, m);
   stairs.handed.middleCols(k, m).setIdentity();
-  const Matrix slopes = outputs(system_.linear.tape);
+  RowVector units(n + m + k + m);
+  units << sizes_, units_expected_of(periods_ - 1, RowVector::Ones(m)), sizes_.head(k),
+      RowVector::Ones(m);
   for (Index t = periods_ - 1; t >= 0; --t) {
     if (n > 20 || t % 1024 == 0) context_.poll();
     auto rows = stairs.begin();
-    for (Index i = 0; i < slopes.cols(); ++i) {
+    units.tail(m) = units_expected_of(t, units.segment(n, m));
+    for (Index i = 0; i < slopes_.cols(); ++i) {
       const auto [row, kind, input, node] = system_.linear.partials[i];
       const bool is_fixed = kind == Op::state && (input >= k || t == 0);
       if (is_fixed || (row < n ? t >= free_ : t == 0)) continue;
-      rows(row, input + (kind == Op::choice ? 0 : kind == Op::given ? n : n + m)) = slopes(t, i);
+      const Index column = input + (kind == Op::choice ? 0 : kind == Op::given ? n : n + m);
+      rows(row, column) = slopes_(t, i) * units[column];
     }
-    if (t > 0) rows.block(n, n + m + k, m, m).diagonal().setConstant(-1);
+    if (t > 0) rows.block(n, n + m + k, m, m).diagonal() = -units.tail(m);
     if (t < free_) {
       rows.col(rows.cols() - 1).head(n) = -path_.residuals.row(t);
     } else {
-      rows.topLeftCorner(n, n).setIdentity();
-      if (problem_.response.size() > 0) rows.block(0, n + m, n, k) = -problem_.response.leftCols(k);
+      rows.topLeftCorner(n, n).diagonal() = sizes_;
+      if (problem_.response.size() > 0)
+        rows.block(0, n + m, n, k) = -problem_.response.leftCols(k) * sizes_.head(k).asDiagonal();
     }
     stairs.eliminate(t);
+    units.segment(n, m) = units.tail(m);
   }
   path_.undetermined = std::move(stairs.undetermined);
   std::erase_if(path_.undetermined, [&](const auto& each) { return each.second >= n; });
-  return stairs.solution().leftCols(n);
+  return stairs.solution().leftCols(n) * sizes_.asDiagonal();
 }
 
 // A short step is taken even if it is worse: at a kink that brings the other branch into play.
@@ -162,7 +200,10 @@ Path PathSolver::solve() {
     if (path_.converged || !std::isfinite(size) || iteration == problem_.max_iterations) break;
     const Matrix step = find_step();
     if (!step.allFinite()) break;
-    take(step, std::max({whole, earlier, kNoise}) * (system_.has_kinks ? kSetbackAtKinks : 1));
+    const double setback = problem_.takes_whole_steps ? kInfinity
+                           : system_.has_kinks        ? kSetbackAtKinks
+                                                      : 1;
+    take(step, std::max({whole, earlier, kNoise}) * setback);
     last = size;
     earlier = whole;
   }

@@ -18,6 +18,7 @@ struct PathProblem {
   Matrix offsets = {};  // what the residuals are to equal, if not zero
   double tolerance = 1e-12;
   int max_iterations = 50;
+  bool takes_whole_steps = false;  // whatever they do to the residuals
 };
 
 struct Path {

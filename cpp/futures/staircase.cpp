@@ -21,10 +21,14 @@ Eigen::Block<Staircase::Rows, Eigen::Dynamic, Eigen::Dynamic, true> Staircase::b
 
 void Staircase::eliminate(Index period) {
   constexpr double kRounding = 1e-14;  // of a column's largest entry: a pivot below it is zero
+  // To pivot on the rows that are meant for the period before is to shoot forward, which is
+  // unstable over many periods (Wright 1993). They serve only where the others are much smaller.
+  constexpr double kReluctance = 1e-4;
   const Index rows = work_.rows(), width = work_.cols(), rest = width - unknowns_;
   for (Index i = 0; i < rows; ++i) {
     const double size = work_.row(i).head(width - 1).cwiseAbs().maxCoeff();
-    if (size > 0) work_.row(i) /= size;
+    const bool is_for_earlier = i >= unknowns_ - carried_ && i < unknowns_;
+    if (size > 0) work_.row(i) *= (is_for_earlier ? kReluctance : 1) / size;
   }
   const RowVector sizes = work_.leftCols(unknowns_).cwiseAbs().colwise().maxCoeff();
   Indices pivots;  // the column of each row

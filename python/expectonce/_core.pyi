@@ -580,6 +580,7 @@ def solve_path(
     offsets: _Array,
     tolerance: float,
     max_iterations: int,
+    takes_whole_steps: bool,
     context: Context,
 ) -> Path: ...
 def quantities_by_period(

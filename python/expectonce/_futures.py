@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from . import _core
-from ._errors import Error, ModelError, SteadyStateError, listing
+from ._errors import ConvergenceError, Error, ModelError, SteadyStateError, listing
 from ._report import Summary
 from ._settling import stationary_solution
 from .compiler.calibrated import CalibratedModel
@@ -26,10 +26,11 @@ from .model.expression import describe
 from .model.model import Model
 from .results.dated import DatedSolution, long_run_of
 from .results.solution import Solution, solved_model, summary_of
+from .solvers.dated.given import GivenPath, freed, nears_zero
 from .solvers.dated.journey import Journey
 from .solvers.dated.outset import Outset, foresight, is_on_a_kink, near_guesses, solve_path
 from .solvers.dated.search import best_rules, require_suitable
-from .solvers.local.first_order import IndeterminateError, find_first_order
+from .solvers.local.first_order import IndeterminateError, UnitRootError, find_first_order
 from .solvers.local.guesses import at_guess
 from .solvers.local.steady_state import at_rest, at_steady_state
 from .solvers.options import Options
@@ -53,14 +54,37 @@ def dated_solution(model: Model, options: Options, began: float) -> Solution:
 
 
 def given_path(
-    model: Model, options: Options, began: float, path: Callable[[], tuple[Model, Foresight]]
+    model: Model, options: Options, began: float, path: Callable[..., GivenPath]
 ) -> Solution:
-    """That which a model's file asks for."""
-    own, unsolved = path()
-    with working_on(own, options) as request:
-        future, summary = _by_foresight(request, unsolved)
-    summary = replace(summary, name=model.name, seconds=time.perf_counter() - began)
-    return DatedSolution(future, summary, _when_asked(own, options))
+    """That which a model's file asks for. Divisors are first held positive."""
+
+    def solved(given: GivenPath) -> tuple[Foresight, Summary]:
+        with working_on(given.model, options, began) as request:
+            return _by_foresight(request, given.unsolved)
+
+    held, found = path(), None
+    try:
+        found = solved(held)
+    except ConvergenceError as error:
+        error.args, failure = (f"{error}{held.hint}",), error
+    if not found or nears_zero(found[0]):
+        with contextlib.suppress(ConvergenceError):
+            columns = freed(held, free := path(crosses_poles=True))
+            if other := columns and solved(
+                free._replace(unsolved=replace(free.unsolved, takes_whole_steps=True))
+            ):
+                lowest = other[0].path.at.choices.min(0)
+                negative = [name for name, column in columns.items() if lowest[column] < 0]
+                other[1].warnings.extend(
+                    f'"{name}" turns negative, though the model divides by it. The equations have '
+                    "another path, on which it stays just above 0."
+                    for name in negative[: bool(found)]
+                )
+                held, found = (free, other) if negative or not found else (held, found)
+    if not found:
+        raise failure
+    summary = replace(found[1], name=model.name, seconds=time.perf_counter() - began)
+    return DatedSolution(found[0], summary, _when_asked(held.model, options))
 
 
 def _when_asked(model: Model, options: Options) -> Callable[[], Solution]:
@@ -149,7 +173,9 @@ class _Solve:
         values = [
             f"{n}={float(paths[n][-1]):g}" for n in self.timetable.given if paths[n].ndim == 1
         ]
-        cause = f"the final economy ({', '.join(values[:6])}) has no solution".replace(" ()", "")
+        has_some = isinstance(error, IndeterminateError | UnitRootError)
+        verdict = "cannot be solved" if has_some else "has no solution"
+        cause = f"the final economy ({', '.join(values[:6])}) {verdict}".replace(" ()", "")
         error.args = (f"{cause}, and each last value of a schedule holds for ever: {error}",)
         return error
 

@@ -4,6 +4,7 @@
 #include "basis/sparse_grid.hpp"
 #include "basis/spline.hpp"
 #include "check.hpp"
+#include "futures/staircase.hpp"
 #include "households/savings_chain.hpp"
 #include "iteration/fixed_point.hpp"
 #include "iteration/krylov.hpp"
@@ -226,4 +227,23 @@ TEST(newton_krylov_finds_a_fixed_point_that_repels) {
   const Course course = by_newton_krylov(x, step, linearise, 1, {}, {});
   check(course.outcome == Outcome::converged);
   check_near(largest(x - Vector::Ones(2)), 0, 1e-8);
+}
+
+// k' = 1.2 k - c and e = 0.9 c - 0.1 k', where the period before expects c. Shooting would blow up.
+TEST(a_staircase_stays_on_a_saddle_path_for_a_thousand_periods) {
+  const Index periods = 1000;
+  Staircase stairs(periods, 3, {0, 2}, 1);
+  stairs.handed << 1, 0, 0;
+  for (Index t = periods - 1; t >= 0; --t) {
+    auto rows = stairs.begin();
+    rows.row(0) << 1, 1, 0, t > 0 ? -1.2 : 0, 0, t > 0 ? 0 : 1.2;
+    rows.row(1) << 0.1, -0.9, 1, 0, 0, 0;
+    if (t > 0) rows.row(2) << 0, 1, 0, 0, -1, 0;
+    stairs.eliminate(t);
+  }
+  // With c = (1.2 - root) k, the root solves (1.2 - root) (0.9 - root) = 0.1 root.
+  const double root = 1.1 - std::sqrt(0.13);
+  const Matrix path = stairs.solution();
+  for (const Index t : {0, 10, 900}) check_near(path(t, 0), std::pow(root, t + 1), 1e-13);
+  check(stairs.undetermined.empty());
 }

@@ -17,7 +17,10 @@ from .._errors import listing
 from .._machine import default_threads, limited_threads, new_context
 from .._report import Report
 from ..approximation.solved import SolvedModel
+from ..compiler.compiled import compile_model
+from ..compiler.layout import Layout
 from ..dynare.translation import requested
+from ..model import access
 from ..results.accuracy import Accuracy
 from ..results.dated import future_of
 from ..results.solution import solved_model
@@ -145,6 +148,13 @@ def check(options: argparse.Namespace) -> Output:
     loaded = load_model(options)
     model = loaded.household if isinstance(loaded, eo.Economy) else loaded
     sections, data = _skipped(model)
+    if path := access.own_path(model):
+        given = path()
+        verdict = (
+            f"It asks for a path of {given.unsolved.length:,} periods, and only a solve can tell "
+            "if there is one."
+        )
+        return _checked_in_part(model, compile_model(given.model).layout, verdict)
     with contextlib.suppress(eo.Error):  # It is met again below, and explained there.
         model = at_rest(model, new_context())[0]
     with working_on(model, Options()) as request:
@@ -197,7 +207,14 @@ def _may_need_none(request: Request) -> bool:
 
 
 def _checked_without_steady_state(model: eo.Model, request: Request, reason: str) -> Output:
-    (sections, data), layout = _skipped(model), request.compiled.layout
+    verdict = (
+        f"{reason} A solve will iterate backward, and only that can tell if it has a solution."
+    )
+    return _checked_in_part(model, request.compiled.layout, verdict)
+
+
+def _checked_in_part(model: eo.Model, layout: Layout, verdict: str) -> Output:
+    sections, data = _skipped(model)
     equations = [name for name in layout.equations if name[0] != "_"]
     constraints = [field.name for field in layout.constraints]
     lines = [
@@ -205,7 +222,7 @@ def _checked_without_steady_state(model: eo.Model, request: Request, reason: str
         f"{len(layout.intertemporal)} with expectations.",
         f"States: {listing(layout.inputs)}",
         f"Constraints: {listing(constraints)}",
-        f"{reason} A solve will iterate backward, and only that can tell if it has a solution.",
+        verdict,
     ]
     data |= {"model": model.name, "equations": equations, "states": list(layout.inputs)}
     data |= {"constraints": constraints, "steady_state": None, "first_order_std": {}}

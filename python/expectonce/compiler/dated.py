@@ -50,7 +50,11 @@ def _dated(source: Declarations, moving: frozenset[str]) -> Declarations:
         nodes = dated(("definition", name), access.nodes(value))
         declared.definitions[name] = Expression(graph, np.reshape(nodes, value.shape))
     if declared.objective:
-        declared.objective = Objective(*dated("objective", [*declared.objective]))
+        reward, discount = dated("objective", [*declared.objective])
+        if LAST in moving:  # A marginal value that is known today stands in no expectation.
+            before = graph.apply("subtract", graph.one, graph.leaf("parameter", Leaf(LAST, -1)))
+            discount = graph.apply("multiply", before, discount)
+        declared.objective = Objective(reward, discount)
     # Separation moves a parameter back by as many periods as anything leads, and a planner's
     # conditions move it on by one.
     far = max((n.data.lead for n in graph.nodes if isinstance(n.data, Leaf)), default=0) + 2

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from .._errors import ModelError
 from ..model import access
-from ..model.declarations import Declarations, Sides
+from ..model.declarations import Condition, Declarations, Sides
 from ..model.graph import Graph, Leaf
 from .dated import LAST
 from .program import Limit, expectations_in
@@ -40,6 +40,7 @@ def close_last_period(declared: Declarations, choices: Sequence[int]) -> list[Li
     gaps = [f("subtract", *condition.main) for condition in then]
     used = set(graph.variables([n for c in then for n in (*c.main, *(c.lower or ()))]))
     used_in_earnest = {*graph.variables(gaps), *signs}
+    stocks = [n for n in stocks if not _is_ruled_out(declared, n, then)]
     laws = [law for state, law in declared.laws.items() if is_positive(declared, state)]
     idle = [n for n in choices if n not in used_in_earnest]
     limits = []
@@ -52,7 +53,7 @@ def close_last_period(declared: Declarations, choices: Sequence[int]) -> list[Li
             choice = min(idle, key=lambda n: (n not in own, n in used))
             idle.remove(choice)
             sides = Sides(choice, _guess(declared, choice))
-        elif not _never_zero(declared, gap) or (slack and slack not in stocks):
+        elif not _cannot_hold(declared, gap, then) or (slack and slack not in stocks):
             continue
         elif stocks:
             choice = slack or min(stocks, key=lambda n: n not in own)
@@ -94,19 +95,48 @@ def _guess(declared: Declarations, choice: int) -> int:
     return node if graph.is_fixed(node) else graph.one
 
 
+def _cannot_hold(declared: Declarations, gap: int, then: list[Condition]) -> bool:
+    multiplier = _vanishing_multiplier(declared, gap)
+    if multiplier is None:
+        return _never_zero(declared, gap)
+    return _is_ruled_out(declared, multiplier, then)
+
+
+def _vanishing_multiplier(declared: Declarations, gap: int) -> int | None:
+    """A planner's, if it must be zero for the gap to be."""
+    graph = declared.graph
+    for node in graph.variables([gap]):
+        if graph.nodes[node].data.name.startswith("_multiplier of ") and graph.substitute(
+            [gap], {node: graph.zero}
+        ) == [graph.zero]:
+            return node
+    return None
+
+
+def _is_ruled_out(declared: Declarations, choice: int, then: list[Condition]) -> bool:
+    """Whether an equation that holds with this choice cannot hold once it is zero."""
+    graph, zeros = declared.graph, {choice: declared.graph.zero}
+    gaps = [graph.apply("subtract", *c.main) for c in then if not c.lower]
+    gaps = [gap for gap in gaps if not _never_zero(declared, gap)]
+    while True:
+        gaps = graph.substitute(gaps, zeros)
+        if any(_never_zero(declared, gap) for gap in gaps):
+            return True
+        found = (_vanishing_multiplier(declared, gap) for gap in gaps)
+        if not (zeros := {node: graph.zero for node in found if node is not None}):
+            return False
+
+
 def _never_zero(declared: Declarations, node: int, depth: int = 2) -> bool:
     """``depth`` is how many equations may be followed, from a control to what it equals."""
     graph = declared.graph
-    op, args, data = graph.nodes[node]
+    op, args, _ = graph.nodes[node]
     if graph.is_fixed(node) or is_positive(declared, node):
         return node != graph.zero
     if op == "control":
         sides = (c.main[::order] for c in declared.conditions for order in (1, -1) if not c.lower)
         equals = (other for own, other in sides if own == node and depth)
-        is_multiplier = data.name.startswith("_multiplier of ") and not any(
-            c.lower and c.main.left == node for c in declared.conditions
-        )
-        return is_multiplier or any(_never_zero(declared, other, depth - 1) for other in equals)
+        return any(_never_zero(declared, other, depth - 1) for other in equals)
     if op == "power":
         exponent = graph.nodes[args[1]].op == "negative" or (graph.number(args[1]) or 0) < 0
         return exponent or _never_zero(declared, args[0], depth)

@@ -80,10 +80,12 @@ class Experiment:
                     "a line of histval must give a declared variable with its period, as in k(0) = "
                     "1."
                 )
-            value = workspace.number(line.part(match.end()))
-            self._history[match[1], int(match[2].replace(" ", ""))] = (
-                workspace.machine.doubt or value
-            )
+            value, period = workspace.number(line.part(match.end())), int("".join(match[2].split()))
+            if period > 0:
+                raise line.place.error(
+                    f"histval gives periods up to 0, the one before the path; write {match[1]}(0)."
+                )
+            self._history[match[1], period] = workspace.machine.doubt or value
 
     def read_shocks(self, block: Statement) -> None:
         options, workspace = block.arguments()[0], self.workspace

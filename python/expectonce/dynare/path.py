@@ -9,12 +9,14 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array
+from .._errors import listing
 from .._machine import new_context
 from ..compiler.calibrated import CalibratedModel
 from ..compiler.compiled import compile_model
 from ..futures.calendar import Calendar
-from ..futures.foresight import Ends, Foresight
+from ..futures.foresight import Ends
 from ..model.model import Model
+from ..solvers.dated.given import GivenPath
 from ..solvers.dated.outset import foresight, is_on_a_kink
 from ..solvers.local.first_order import find_first_order
 from ..solvers.local.guesses import at_guess
@@ -33,7 +35,7 @@ def least_values(request: PathRequest) -> dict[str, float]:
     return {name: min(v, request.numbers.starts.get(name, v)) for name, v in least.items()}
 
 
-def of_surprises(model: Model, names: list[str], request: PathRequest) -> tuple[Model, Foresight]:
+def of_surprises(model: Model, names: list[str], request: PathRequest) -> GivenPath:
     """``names`` are those of all its shocks."""
     assert request.surprises is not None
     context = new_context()
@@ -47,10 +49,11 @@ def of_surprises(model: Model, names: list[str], request: PathRequest) -> tuple[
     for name, values in request.surprises.items() if shocks.covariance.size else ():
         innovations[:, names.index(name)] = values
     unsolved = foresight(compiled, calendar, base.reference_row, first_order)
-    return model, replace(unsolved, surprises=innovations @ shocks.loading.T, shown=request.periods)
+    surprises = innovations @ shocks.loading.T
+    return GivenPath(model, replace(unsolved, surprises=surprises, shown=request.periods))
 
 
-def between_ends(translation: Translation, request: PathRequest) -> tuple[Model, Foresight]:
+def between_ends(translation: Translation, request: PathRequest) -> GivenPath:
     numbers, periods, variables = request.numbers, request.periods, request.variables
     last = {name: float(table[-1]) for name, table in variables.items()}
     model = translation.model_at(numbers, last | numbers.starts)
@@ -64,14 +67,17 @@ def between_ends(translation: Translation, request: PathRequest) -> tuple[Model,
     )
     tables = {**variables, **request.shocks}
     start, count = base.reference_row.copy(), compiled.endogenous
-    dates = translation.dates_of_states
+    dates, unset = translation.dates_of_states, []
     unread = np.abs(base.shocks.rho).sum(0) == 0
     with np.errstate(divide="ignore", invalid="ignore"):
         for column, label in enumerate(base.layout.state_labels):
             if label in dates and not (column >= count and unread[column - count]):
                 name, lead = dates[label]
                 # An endogenous state is dated from the first period, and the others from before it.
-                value = _earlier(request, tables, name, lead + (column < count))
+                period = lead + (column < count)
+                value = _earlier(request, tables, name, period)
+                if request.history is not None and not value:
+                    unset += [f"{name}({period})"] * ((name, period) not in request.history)
                 start[column] = np.log(value) if base.layout.in_logs[column] else value
         choices = np.tile(base.reference, (periods + 2, 1))
         for column, variable in enumerate(compiled.choice_variables):
@@ -91,7 +97,9 @@ def between_ends(translation: Translation, request: PathRequest) -> tuple[Model,
     ends = Ends(
         periods, np.tile(laws, (unsolved.lead, 1)), np.tile(choices[-1], (unsolved.lead, 1))
     )
-    return model, replace(unsolved, ends=ends, shown=periods, choices=choices[1:])
+    unsolved = replace(unsolved, ends=ends, shown=periods, choices=choices[1:])
+    hint = f" histval does not give {listing(unset)}, and what it leaves out is 0." * bool(unset)
+    return GivenPath(model, unsolved, hint)
 
 
 def _earlier(request: PathRequest, tables: Mapping[str, Array], name: str, period: int) -> float:
@@ -111,7 +119,7 @@ def _with_its_kind(model: CalibratedModel) -> CalibratedModel:
 
 def solved_variables(translation: Translation, request: PathRequest) -> dict[str, Array]:
     """Those that the file declares, in each period."""
-    context, unsolved = new_context(), between_ends(translation, request)[1]
+    context, unsolved = new_context(), between_ends(translation, request).unsolved
     future, found = unsolved.solved(context)
     table = future.calendar.quantities(0, 1, found.path.at, context)[: request.periods]
     return {field.name: field.take(table) for field in future.calendar.base.layout.quantities}

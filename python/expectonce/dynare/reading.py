@@ -17,8 +17,7 @@ from .._checks import Array, finite_array
 from .._errors import ModelError, SteadyStateError, unknown
 from .._machine import new_context
 from ..compiler.compiled import compile_model
-from ..futures.foresight import Foresight
-from ..model.model import Model
+from ..solvers.dated.given import GivenPath
 from ..solvers.local.steady_state import at_rest
 from . import path as paths
 from .equations import placeholders
@@ -109,23 +108,26 @@ class Reading:
         scales = np.array([self.scales.get(name, 1.0) for name in numbers.levels])
         return replace(numbers, covariance=numbers.covariance * np.outer(scales, scales))
 
-    def path_of(self, model: DynareModel, request: PathRequest) -> tuple[Model, Foresight]:
-        """With the model whose equations it solves."""
+    def path_of(
+        self, model: DynareModel, request: PathRequest, *, crosses_poles: bool = False
+    ) -> GivenPath:
         request = replace(request, numbers=self._scaled(request.numbers))
         with self._lock:
             if request.surprises is not None:
                 return paths.of_surprises(
                     model, self.outline.names("varexo", "varexo_det"), request
                 )
-            return paths.between_ends(self._for_path(request), request)
+            return paths.between_ends(self._for_path(request, crosses_poles), request)
 
     def _solve_path(self, request: PathRequest) -> dict[str, Array]:
         return paths.solved_variables(self._for_path(request), request)
 
-    def _for_path(self, request: PathRequest) -> Translation:
+    def _for_path(self, request: PathRequest, crosses_poles: bool = False) -> Translation:
         last = {name: float(table[-1]) for name, table in request.variables.items()}
         choices, least = self._choices(request.numbers, last), paths.least_values(request)
         positive = frozenset(name for name in choices.positive if least[name] > 0)
+        if crosses_poles:
+            positive &= sign_definite(self._translation(request.numbers, Choices()), poles=False)
         return self._translation(request.numbers, replace(choices, positive=positive))
 
     def _shape(self, numbers: Numbers, earlier: DynareModel | None) -> Shape:

@@ -10,11 +10,12 @@ from .translation import Translation
 
 
 @lru_cache(maxsize=8)
-def sign_definite(translation: Translation) -> set[str]:
+def sign_definite(translation: Translation, *, poles: bool = True) -> set[str]:
     """The variables that are a factor of a logarithm's argument, a divisor, or a power's base.
 
     Any of these that is positive in the steady state stays so. Variables that a constraint may
-    hold at zero are left out.
+    hold at zero are left out. A path can jump over a pole, so without ``poles`` only logarithms
+    and roots count.
     """
     graph, equations = translation.graph, translation.equations
     nodes = graph.reachable([node for equation in equations for node in equation.nodes])
@@ -26,11 +27,11 @@ def sign_definite(translation: Translation) -> set[str]:
     rooted: set[int] = set()  # These may touch zero, so a square among them says nothing of a sign.
     for i in reversed(nodes):
         op, args, _ = graph.nodes[i]
-        if op == "divide":
+        if op == "divide" and poles:
             nonzero.add(args[1])
         if op == "power" and args[1] in values:
             exponent = float(values[args[1]])
-            if i in nonzero or exponent < 0:
+            if i in nonzero or (exponent < 0 and poles):
                 nonzero.add(args[0])
             elif not exponent.is_integer() or (i in rooted and exponent % 2):
                 rooted.add(args[0])

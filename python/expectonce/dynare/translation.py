@@ -64,7 +64,11 @@ class DynareModel(Model):
         reading, request = self._reading, self._path
         if not (reading and request):
             return None
-        return lambda: access.evaluated(self, "path", lambda: reading.path_of(self, request))
+        return lambda crosses_poles=False: access.evaluated(
+            self,
+            ("path", crosses_poles),
+            lambda: reading.path_of(self, request, crosses_poles=crosses_poles),
+        )
 
     def _origin(self) -> Any:
         return self._reading and [self._reading.texts, sorted(self._overrides.items())]

@@ -47,6 +47,7 @@ class Foresight(Future):
     choices: Array | None = None  # from the start, or a guess of them
     is_solved: bool = False  # whether they are a solution
     quantities_need_expectations: bool = False
+    takes_whole_steps: bool = False  # from the guess, and so may jump over a pole
 
     def solved(self, context: _core.Context) -> tuple[Foresight, Found]:
         found = self.follow(0, self._arrived(0, self.start), 1, context)
@@ -73,7 +74,9 @@ class Foresight(Future):
         return int(max(np.flatnonzero(moving).max(initial=0), self.calendar.length)) + 2
 
     def home(self, period: int) -> Array:
-        return row_in(self.path.at.states, period)
+        if self.surprises is None:
+            return row_in(self.path.at.states, period)
+        return row_in(self.cohort(period + 1, 1, 0, _core.Context(threads=1)).states, period)
 
     def _period(self, period: int) -> Period:
         model = self.calendar.model(period, self.home(period))
@@ -163,6 +166,7 @@ class Foresight(Future):
         else:
             guess = row_in(base.reference[None] if self.choices is None else self.choices, dates)
             easier = problem if calendar.horizon else self._at_rest(problem)
+            problem = replace(problem, takes_whole_steps=self.takes_whole_steps)
         return find_path(problem, guess, easier, first, context)
 
     def _usual(self, period: int) -> Array:
@@ -229,7 +233,7 @@ class Foresight(Future):
         values = calendar.quantities(0, 1, path.at, context)[: len(path.errors)]
         errors = np.full(values.shape[1], np.abs(path.errors).max() + 1e-16)
         if not (calendar.horizon or self.ends):
-            longer = self.follow(0, self.home(0), 2 * len(values), context).path.at
+            longer = self.follow(0, path.at.states[0], 2 * len(values), context).path.at
             gaps = calendar.quantities(0, 1, longer, context)[: len(values)] - values
             errors += np.abs(gaps).max(0) / np.abs(values).max(0).clip(_SETTLED_TO_FIRST_ORDER)
         return errors

@@ -28,6 +28,7 @@ class PathProblem:
     states: Array
     ends: Array
     response: Array
+    takes_whole_steps: bool = False
 
     def toward(self, other: PathProblem, share: float) -> PathProblem:
         parameters = _between(self.parameters, other.parameters, share)
@@ -52,6 +53,7 @@ class PathProblem:
             offsets=offsets,
             tolerance=_ON_THE_WAY if iterations == _ITERATIONS_ON_THE_WAY else _TOLERANCE,
             max_iterations=iterations,
+            takes_whole_steps=self.takes_whole_steps,
             context=context,
         )
 
@@ -79,6 +81,12 @@ def find_path(
     direct = problem.newton(guess, context)
     if direct.converged:
         return Found(direct, 0)
+    if (
+        not len(problem.ends)
+        and len(guess) > 2
+        and (found := _by_lengthening(problem, guess, context))
+    ):
+        return found
 
     # What the guess leaves unsolved in the easier problem is taken away along with the rest.
     path = easier.newton(guess, context, iterations=0)
@@ -98,6 +106,29 @@ def find_path(
             direct = trial
             break
     raise _failure(problem.model, direct, reached, first)
+
+
+def _by_lengthening(problem: PathProblem, guess: Array, context: _core.Context) -> Found | None:
+    """A short life that skips through the calendar is stretched into a guess for a longer one."""
+    periods, solved, length = len(guess), guess[:0], 2
+    for steps in range(1, _MOST_STEPS):
+        rows = np.linspace(0, periods - 1, length).round().astype(int)
+        shorter = replace(problem, parameters=problem.parameters[rows], states=problem.states[rows])
+        path = shorter.newton(_stretched(solved, length) if len(solved) else guess[rows], context)
+        if path.converged and length == periods:
+            return Found(path, steps)
+        if path.converged:
+            solved, length = path.at.choices, min(3 * length - 2 * len(solved), 2 * length, periods)
+        elif not len(solved) or (length := (len(solved) + length) // 2) == len(solved):
+            break
+    return None
+
+
+def _stretched(choices: Array, length: int) -> Array:
+    """The last period is like no other."""
+    dates, rest = np.linspace(0, len(choices) - 2, length - 1), choices[:-1]
+    columns = [np.interp(dates, np.arange(len(rest)), column) for column in rest.T]
+    return np.vstack([np.column_stack(columns), choices[-1:]])
 
 
 def _failure(

@@ -163,8 +163,9 @@ class Timetable:
         if declared.objective is None:
             return None
         discounts = self.by_period(declared.graph, declared.objective.discount)
-        if not (discounts > 0).all():
-            period = int(np.argmin(discounts > 0))
+        counted = discounts[: self.horizon - 1] if self.horizon else discounts
+        if not (counted > 0).all():
+            period = int(np.argmin(counted > 0))
             raise ModelError(
                 f"the discount factor is {discounts[period]:g} in period {period}; it must be "
                 "above 0."

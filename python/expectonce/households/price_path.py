@@ -23,6 +23,7 @@ from ..futures.schedule import Timetable
 from ..model.economy import SIDES, Market
 from ..model.model import Model
 from ..solvers.request import Request
+from .promised import is_promised
 from .savers import Savers, asset_grid
 
 _SLOPE_STEP = 1e-4  # of the bracket
@@ -186,13 +187,18 @@ class Clearing:
         self._path, slopes = path, path.slopes(periods)
         # A stock that was chosen before period 0 is cleared by the price of the period before.
         self.delay = int(np.abs(slopes[0]).max() <= _NO_EFFECT * np.abs(slopes).max())
-        self._rows = slice(self.delay, self.delay + periods)
-        self._inverse = _core.solve_linear(slopes[self._rows], np.eye(periods))
+        self.held = int(is_promised(path.request.compiled.declared, path.market))
+        self._rows = slice(self.delay, self.delay + periods - self.held)
+        self._inverse = _core.solve_linear(
+            slopes[self._rows, self.held :], np.eye(periods - self.held)
+        )
 
     def roughly(self, prices: Array, tolerance: float) -> Course:
         """It aims at the gap that its grid has at the final price."""
         path = self._path
         aim = path.lasting_gaps(len(prices))
+        if self.held:
+            prices = np.append(path.own.parameter_values[path.market.price], prices[1:])
         return self._logged(path, self._toward(path.follow(prices), aim), aim, tolerance)[0]
 
     def finely(
@@ -240,9 +246,14 @@ class Clearing:
         request.log.add(Entry(reason, periods, points, "earlier", len(history), 0.0, outcome.value))
         if outcome is not Outcome.CONVERGED:
             worst = np.abs(course.gaps - aim)[self._rows].argmax() + self.delay
+            cure = (
+                " A rate that is paid a period after it is agreed can swing ever wider. If so, "
+                "write the bond with its price, as in c + q * a.next == a + y."
+            ) * self.held
             raise ConvergenceError(
                 f'no path of "{path.market.price}" clears the market: in period {worst} a gap of '
-                f"{history[-1]:.2g} of its size is left. Make the change smaller or more gradual.",
+                f"{history[-1]:.2g} of its size is left. Make the change smaller or more "
+                f"gradual.{cure}",
                 outcome.name.lower(),
                 history,
             )
@@ -253,7 +264,7 @@ class Clearing:
         step = -np.einsum("ij,j", self._inverse, gaps)
         for _ in range(_MOST_HALVINGS * bool(np.isfinite(step).all())):
             try:
-                other = self._path.follow(course.prices + step)
+                other = self._path.follow(course.prices + np.append(np.zeros(self.held), step))
             except (ConvergenceError, ModelError):
                 step = step / 2
                 continue

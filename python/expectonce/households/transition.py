@@ -15,6 +15,7 @@ from ..approximation.basis import Approximation
 from ..approximation.region import Region
 from ..approximation.splines import PlacedSpline
 from ..compiler.dated import doubts_about_dates
+from ..compiler.forms import household_form
 from ..futures.calendar import row_in
 from ..futures.rules import Rules
 from ..futures.schedule import Timetable, checked_schedule
@@ -26,7 +27,7 @@ from ..results.solution import solved_model, summary_of
 from ..results.transition import Transition
 from ..solvers.local.guesses import at_guess
 from ..solvers.options import Options
-from ..solvers.request import working_on
+from ..solvers.request import Request, working_on
 from ..storage.transition import Passage
 from .auction import Auction
 from .price_path import Clearing, Course, Crowd, PricePath
@@ -73,6 +74,8 @@ def transition(
         model = timetable.in_period(timetable.model, timetable.periods)
         with working_on(model, options, began) as request:
             assert before.savers and after.savers
+            if before.savers.is_clear_of_limit or after.savers.is_clear_of_limit:
+                _require_fixed_limit(request, market)
             base = at_guess(model, request.compiled)
             path = PricePath(
                 request,
@@ -116,6 +119,16 @@ def transition(
     )
     solution = DatedSolution(_rules(path, course, last), summary, lambda: last.solution)
     return Transition(_passage(path, course, first), first, last, solution)
+
+
+def _require_fixed_limit(request: Request, market: Market) -> None:
+    graph = request.compiled.graph
+    nodes = (graph.nodes[i] for i in graph.reachable([request.compiled.form(household_form).limit]))
+    if any(node.op == "parameter" and node.data.name in market.prices for node in nodes):
+        raise ModelError(
+            "the borrowing limit is all that the poorest can repay at constant prices, and they "
+            "cannot repay it once prices move. Make it a little tighter, such as 90% of that."
+        )
 
 
 def _cleared(path: PricePath) -> tuple[Course, list[float]]:

@@ -9,6 +9,9 @@ from .declarations import Condition, Declarations, Sides, Variable
 from .derivative import gradient
 from .expression import Expression, describe
 from .factors import as_difference
+from .graph import Leaf
+
+_SMALL_UNIT = 1e-3
 
 
 def add_optimality_conditions(declared: Declarations) -> list[int]:
@@ -51,11 +54,21 @@ def add_optimality_conditions(declared: Declarations) -> list[int]:
             if leaf in slopes:
                 slopes[leaf][multiplier] = slope
 
+    # An inequality's multiplier is held in units of marginal utility, which may be 1e-15.
+    # Where it holds a control, that would bend the equations, so only a small unit counts.
+    rows = [slopes[control] for control in controls]
+    unit = _marginal_utility(declared, rows, free)
+    if_small = graph.apply("tanh", graph.apply("divide", unit, graph.constant(_SMALL_UNIT)))
+    scaled = {
+        m: graph.apply("multiply", m, if_small if any(m in row for row in rows) else unit)
+        for m, _ in parts[1:]
+        if m not in free and unit != graph.one
+    }
     nodes = [part for _, part in parts]
     values = {leaf: _add_law(declared, leaf, slopes, nodes) for leaf in declared.laws}
 
     def combine(row: dict[int, int]) -> int:
-        return graph.total([graph.apply("multiply", m, slope) for m, slope in row.items()])
+        return graph.total([graph.apply("multiply", scaled.get(m, m), s) for m, s in row.items()])
 
     # A control that enters one constraint linearly gives that multiplier in closed form.
     # Using it leaves the textbook Euler equation, and one unknown fewer.
@@ -84,6 +97,44 @@ def add_optimality_conditions(declared: Declarations) -> list[int]:
         sides = Sides(graph.apply("negative", cost), gain)
         declared.conditions.append(Condition(f"euler {describe(graph, state)}", sides))
     return marginal
+
+
+def _marginal_utility(declared: Declarations, rows: list[dict[int, int]], free: list[int]) -> int:
+    """Its factors that cannot vanish, for a control that a constraint holds linearly; or one."""
+    graph = declared.graph
+
+    assert declared.objective is not None
+    nodes = (graph.nodes[i] for i in graph.reachable([declared.objective.reward]))
+    logged = {node.args[0] for node in nodes if node.op == "log"}
+
+    def is_positive(node: int) -> bool:
+        op, args, leaf = graph.nodes[node]
+        if node in logged or op == "exp":
+            return True
+        if op in ("multiply", "divide", "power"):
+            return all(map(is_positive, args[: 1 if op == "power" else 2]))
+        return (
+            isinstance(leaf, Leaf) and op != "parameter" and declared.variables[leaf.name].positive
+        )
+
+    def lasting(node: int, is_limited: bool) -> int:
+        op, args, _ = graph.nodes[node]
+        if op in ("negative", "multiply", "divide"):
+            parts = [lasting(argument, is_limited) for argument in args]
+            return parts[0] if op == "negative" else graph.apply(op, *parts)
+        if graph.is_fixed(node) or is_positive(node):
+            return graph.one if graph.is_fixed(node) else node
+        if op == "power" and graph.is_fixed(args[1]) and not is_limited:
+            return graph.apply(op, args[0], graph.apply("minimum", args[1], graph.zero))
+        return graph.one
+
+    units = (
+        lasting(row[graph.one], bool(row.keys() - {graph.one, *free}))
+        for kinds in (set(free), set().union(*rows) - {graph.one})
+        for row in rows
+        if graph.one in row and any(graph.number(row[m]) for m in row if m in kinds)
+    )
+    return next((unit for unit in units if unit != graph.one), graph.one)
 
 
 def _add_law(

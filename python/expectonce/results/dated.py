@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import positive_number, whole_number
+from .._checks import finite_array, positive_number, whole_number
 from .._errors import ModelError
 from .._machine import new_context
 from .._report import Summary
@@ -172,14 +172,22 @@ class DatedSolution(Solution):
         return self._summed("value", self._reward(discounts), discounts, states, more)
 
     def welfare(
-        self, reward: Any, discount: float, states: Mapping[str, Any] | None = None, /, **more: Any
+        self, reward: Any, discount: Any, states: Mapping[str, Any] | None = None, /, **more: Any
     ) -> Any:
-        """As `Solution.welfare`, from this period on. With a horizon ``discount`` may be 1."""
-        if positive_number("discount", discount, most=1) == 1 and not self._future.calendar.horizon:
-            raise ModelError("discount is 1; it must be below 1 for the sum to be finite.")
-        key = (reward, discount) if isinstance(reward, str) else None
+        """As `Solution.welfare`, from this period on. With a horizon ``discount`` may be 1, or a
+        list by period from period 0."""
+        horizon = self._future.calendar.horizon
+        if horizon and np.ndim(discount):
+            discounts = finite_array("discount", discount)
+            if discounts.shape != (horizon,) or discounts.min() < 0:
+                raise ModelError(f"discount must be a number, or {horizon} that are not negative.")
+        else:
+            discounts = np.array([positive_number("discount", discount, most=1)])
+            if discounts[0] == 1 and not horizon:
+                raise ModelError("discount is 1; it must be below 1 for the sum to be finite.")
+        key = (reward, *discounts) if isinstance(reward, str) else None
         function = welfare.reward_from(self._solved, reward)
-        return self._summed(key, function, np.array([discount]), states, more, partial=True)
+        return self._summed(key, function, discounts, states, more, partial=True)
 
     def _summed(
         self,

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array, finite_array
-from .._errors import ConvergenceError, ModelError, listing
+from .._errors import ConvergenceError, ModelError, listing, unknown
 from .._machine import new_context
 from ..approximation.chart import Chart
 from ..approximation.integration import accurate_rule
@@ -18,6 +18,7 @@ from ..approximation.region import Region
 from ..approximation.regression import QR, core_regression, least_squares
 from ..approximation.solved import EXACT, SolvedModel
 from ..compiler.layout import scalar_columns
+from .simulation import UnknownNameError
 
 # Gives the reward at each point from the table of quantities there.
 Reward = Callable[[Array], Array]
@@ -26,6 +27,11 @@ _PATHS, _KEPT, _SPACING, _TERMS = 1024, 4, 10, 500  # for a solution in other co
 # A larger basis must leave at most this share of the error for a still larger one to be tried.
 _CLEAR_GAIN, _HIGHEST_DEGREE, _MOST_TERMS = 0.7, 20, 4000
 _WORK_ON_ERROR, _FEWEST_STATES, _MOST_STATES, _BURN_IN = 1e7, 32, 256, 30
+
+
+class _Variables(dict[str, Array]):
+    def __missing__(self, name: str) -> Array:
+        raise UnknownNameError(str(unknown("variable in the reward", name, self)))
 
 
 def reward_from(solved: SolvedModel, reward: Any) -> Reward:
@@ -38,7 +44,9 @@ def reward_from(solved: SolvedModel, reward: Any) -> Reward:
         return lambda quantities: quantities[:, column]
 
     def from_function(quantities: Array) -> Array:
-        values = finite_array("the reward", reward({f.name: f.take(quantities) for f in fields}))
+        values = finite_array(
+            "the reward", reward(_Variables({f.name: f.take(quantities) for f in fields}))
+        )
         if values.shape not in ((), (len(quantities),)):
             raise ModelError(f"the reward has shape {values.shape}; give one value for each point.")
         return values * np.ones(len(quantities))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array, finite_array, positive_number
-from .._errors import ConvergenceError, ModelError, unknown
+from .._errors import AccuracyWarning, ConvergenceError, ModelError, unknown, warn
 from .._machine import new_context
 from ..approximation.histogram import Lottery
 from ..approximation.solved import SolvedModel
@@ -22,6 +22,8 @@ from .table import Table, Tabular, value_table
 # Values are found for so many factors on consumption, over ever wider ranges of its logarithm.
 _FACTORS, _REACHES = 12, (0.1, 0.5, 2.5)
 _ROUNDING = 1e-13
+_LEAST_GAIN = 1e-5  # that can be told from none: of consumption, or of the range of values
+_SOME_MASS = 1e-9
 
 
 class WelfareGain(Tabular):
@@ -30,17 +32,17 @@ class WelfareGain(Tabular):
         equilibrium's ``distribution`` and ``grid``.
     by_type: Its mean over the households in each state of the chain; NaN if there are none.
     mean: Its mean over all households.
-    share_better_off: The mass of those who gain.
+    share_better_off: The mass of those who gain by more than the solution's own error.
     """
 
-    def __init__(self, gains: Array, initial: Equilibrium, unit: str) -> None:
+    def __init__(self, gains: Array, initial: Equilibrium, unit: str, least: float) -> None:
         mass = initial.distribution
         self.by_state, self.mean = gains, float((mass * gains).sum())
-        self.share_better_off = float(mass[gains > 0].sum())
+        self.share_better_off = float(mass[gains > least].sum())
         self._mass, self._chain, self._unit = mass.sum(1), initial.chain, unit
         shares = mass / np.where(self._mass > 0, self._mass, np.nan)[:, None]
         self.by_type: Array = (shares * gains).sum(1)
-        self._better_off = (shares * (gains > 0)).sum(1)
+        self._better_off = (shares * (gains > least)).sum(1)
 
     @property
     def table(self) -> Table:
@@ -75,11 +77,11 @@ def welfare_gain(
     function = (
         solution._reward(before.discount) if reward is None else welfare.reward_from(before, reward)
     )
-    own, discounts = before.discount or 0.0, future.calendar.discounts
+    discounts = future.calendar.discounts
     if discount is not None:
-        if (own := positive_number("discount", discount, most=1)) == 1:
+        if positive_number("discount", discount, most=1) == 1:
             raise ModelError("discount is 1; it must be below 1 for the sum to be finite.")
-        discounts = np.array([own])
+        discounts = np.array([discount], float)
     assert discounts is not None
 
     def rewards(solved: SolvedModel, at: _core.Decisions) -> Array:
@@ -97,14 +99,29 @@ def welfare_gain(
         values = rewards(solved, at) + row_in(discounts, period) * lottery.expected(values)
 
     at, lottery = _on_grid(before, initial.grid, initial.grid, before)
-    if consumption is None:
-        return WelfareGain(
-            values - lottery.discounted_sum(rewards(before, at), own), initial, "in units of reward"
+    flow = rewards(before, at)
+    changing = range(max(map(len, future.calendar.schedule.values())) if reward is None else 0)
+    if any(_differ(flow, function(future.at(t).quantities(at, new_context()))) for t in changing):
+        warn(
+            "the schedule changes the reward of the same choices. If that is a change of tastes, "
+            "the gain compares two measures; give one as reward.",
+            AccuracyWarning,
         )
+
+    def staying(flows: Array) -> Array:
+        """With the patience that households have in the transition."""
+        total = lottery.discounted_sum(flows, float(discounts[-1]))
+        for factor in discounts[-2::-1]:
+            total = flows + factor * lottery.expected(total)
+        return total
+
+    if consumption is None:
+        least = _LEAST_GAIN * np.ptp(values[initial.distribution > _SOME_MASS])
+        return WelfareGain(values - staying(flow), initial, "in units of reward", least)
     nodes = np.polynomial.chebyshev.chebpts1(_FACTORS)
     for reach in _REACHES:
         scaled = [rewards(before, _scaled(before, at, consumption, reach * x)) for x in nodes]
-        usual = lottery.discounted_sum(np.array(scaled), own)
+        usual = staying(np.array(scaled))
         if not (np.diff(usual, axis=0) > 0).all():
             raise ModelError(
                 f'the reward does not rise with "{consumption}"; name the control that it does '
@@ -112,11 +129,15 @@ def welfare_gain(
             )
         if ((usual[0] <= values) & (values <= usual[-1])).all():
             gains = np.expm1(reach * _root(nodes, usual - values))
-            return WelfareGain(gains, initial, f'as a share of "{consumption}"')
+            return WelfareGain(gains, initial, f'as a share of "{consumption}"', _LEAST_GAIN)
     raise ConvergenceError(
         f'for some households no change in "{consumption}" within a factor of ten is worth as '
         "much. Leave out consumption, for the gain in units of reward."
     )
+
+
+def _differ(first: Array, second: Array) -> bool:
+    return not np.allclose(first.ravel(), second, rtol=1e-10, atol=0)
 
 
 def _on_grid(

@@ -24,6 +24,10 @@ from .outset import PATHS, Outset, usual_states
 
 _EVALUATIONS, _EVALUATIONS_AT_KINKS = 4000, 60_000  # of the policy, for one measurement
 _MOST_PERIODS, _FEWEST_STATES = 64, 16  # at which it is taken, and in each of them
+_FEWER_PERIODS, _MANY_NODES = (
+    24,
+    100,
+)  # with a law of motion, each node needs an integral of its own
 _AFTER, _MOST_AFTER = 3, 400  # times the periods in which a gap falls by a factor of e; and at most
 _WORST_PERIOD = 5  # times the accuracy, that the mean error of any one period may be
 
@@ -115,7 +119,10 @@ class Journey:
         base, request = self.calendar.base, self.request
         shocks = self.calendar.draw(0).root.shape[1]
         rule = accurate_rule(shocks, kinks=base.has_kinks, quick=True)
-        periods = _some_periods(len(trial.cohort), self.calendar.length)
+        is_dear = bool(base.program.laws) and len(rule.weights) > _MANY_NODES
+        periods = _some_periods(
+            len(trial.cohort), self.calendar.length, _FEWER_PERIODS if is_dear else _MOST_PERIODS
+        )
         nodes = len(rule.weights) * base.shocks.regimes * len(periods)
         most = _EVALUATIONS_AT_KINKS if base.has_kinks and shocks else _EVALUATIONS
         count = min(max(most // nodes // _FEWEST_STATES, 1) * _FEWEST_STATES, PATHS)
@@ -139,11 +146,9 @@ class Journey:
         return trial._replace(error=error)
 
 
-def _some_periods(count: int, changing: int) -> NDArray[np.int_]:
+def _some_periods(count: int, changing: int, most: int) -> NDArray[np.int_]:
     """Half of them are among those in which the schedule still changes."""
-    if count <= _MOST_PERIODS:
+    if count <= most:
         return np.arange(count)
-    spans = (
-        np.linspace(0, end - 1, _MOST_PERIODS // 2) for end in (count, min(changing + 1, count))
-    )
+    spans = (np.linspace(0, end - 1, most // 2) for end in (count, min(changing + 1, count)))
     return np.unique(np.concatenate(list(spans)).round().astype(int))
