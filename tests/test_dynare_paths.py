@@ -163,3 +163,22 @@ def test_a_mistake_in_histval_is_named(read, line, message):
 def test_check_asks_no_steady_state_of_a_path(capsys):
     assert main(["check", str(FILES["epidemic"])]) == 0
     assert "a path of 45 periods" in capsys.readouterr().out
+
+
+def test_an_explosion_late_in_a_trial_path_hides_no_error_early_in_it(read):
+    text = """var S I R; varexo contact;
+    model;
+      [mcp = 'S > 0'] S = S(-1) - contact*S(-1)*I(-1);
+      [mcp = 'I < 1'] I = 0.45*I(-1) + contact*S(-1)*I(-1);
+      [mcp = 'R < 1'] R = R(-1) + 0.55*I(-1);
+    end;
+    initval; S = 1 - 1e-7; I = 1e-7; contact = 2; end;
+    endval; S = 0; I = 0; R = 1; end;
+    perfect_foresight_setup(periods = 50); perfect_foresight_solver(lmmcp);"""
+    right = [(1 - 1e-7, 1e-7)]
+    for _ in range(50):
+        healthy, ill = right[-1]
+        met = min(2 * healthy * ill, healthy)
+        right.append((healthy - met, 0.45 * ill + 2 * healthy * ill))
+    path = eo.solve(read(text)).simulate()
+    assert_allclose(path["I"], np.array(right)[1:, 1], rtol=1e-8, atol=1e-14)

@@ -41,7 +41,7 @@ class PathSolver {
   const Index periods_, free_;
   Path path_;
   Matrix scales_, weights_, slopes_;
-  RowVector sizes_;  // of the choices, over the whole path
+  Matrix sizes_;  // of the choices, in each period
 };
 
 // A step may pass a complementarity's limit, since that is what shows the other branch to hold.
@@ -87,24 +87,19 @@ void PathSolver::evaluate() {
 // Terms may vanish in some periods, while the rounding in the variables behind them does not.
 void PathSolver::weigh() {
   constexpr double kLeastShare = 1e-6;
-  const auto sizes_of = [](const Matrix& values) -> RowVector {
-    return values.array().isFinite().select(values.cwiseAbs(), 0.0).colwise().maxCoeff();
-  };
-  RowVector& choices = sizes_;
-  choices = sizes_of(path_.at.choices).cwiseMax(model_.sizes.transpose());
-  for (Index j = 0; j < choices.size(); ++j) {
-    if (system_.in_logs[j]) choices[j] = 1;
+  sizes_ = path_.at.choices.cwiseAbs();
+  for (Index j = 0; j < sizes_.cols(); ++j) {
+    sizes_.col(j) = sizes_.col(j).cwiseMax(model_.sizes[j]);
+    if (system_.in_logs[j]) sizes_.col(j).setOnes();
   }
-  RowVector states = sizes_of(path_.at.states);
-  states.head(system_.endogenous) = choices.head(system_.endogenous);
   slopes_ = outputs(system_.linear.tape);
   weights_ = scales_.array().isFinite().select(scales_, 0.0);
   for (Index i = 0; i < slopes_.cols(); ++i) {
     const auto [row, kind, input, node] = system_.linear.partials[i];
-    if (row >= system_.choices || (kind != Op::choice && kind != Op::state)) continue;
-    const double size = kLeastShare * (kind == Op::choice ? choices : states)[input];
-    const auto own = slopes_.col(i).head(free_).array();
-    weights_.col(row) = weights_.col(row).array().max(own.isFinite().select(size * own.abs(), 0.0));
+    if (row >= system_.choices || kind != Op::choice) continue;
+    const Vector effect = kLeastShare * slopes_.col(i).cwiseProduct(sizes_.col(input));
+    const auto own = effect.head(free_).array();
+    weights_.col(row) = weights_.col(row).array().max(own.isFinite().select(own.abs(), 0.0));
   }
   for (Index i = 0; i < weights_.cols(); ++i) {
     auto own = weights_.col(i).array();
@@ -119,7 +114,9 @@ RowVector PathSolver::units_expected_of(Index period, const RowVector& own) cons
     const auto [row, kind, input, node] = system_.linear.partials[i];
     if (row < system_.choices || (kind == Op::state && input >= system_.endogenous)) continue;
     double& unit = units[row - system_.choices];
-    unit = std::max(unit, std::abs(slopes_(period, i)) * (kind == Op::given ? own : sizes_)[input]);
+    const Index chosen = kind == Op::state && period > 0 ? period - 1 : period;
+    const double size = kind == Op::given ? own[input] : sizes_(chosen, input);
+    unit = std::max(unit, std::abs(slopes_(period, i)) * size);
   }
   return (units.array() > 0 && units.array().isFinite()).select(units, own);
 }
@@ -134,12 +131,13 @@ Matrix PathSolver::find_step() {
   std::iota(links.begin() + k, links.end(), static_cast<int>(n));
   Staircase stairs(periods_, n + m, links, m);
   stairs.handed.middleCols(k, m).setIdentity();
-  RowVector units(n + m + k + m);
-  units << sizes_, units_expected_of(periods_ - 1, RowVector::Ones(m)), sizes_.head(k),
-      RowVector::Ones(m);
+  RowVector units = RowVector::Ones(n + m + k + m);
+  units.segment(n, m) = units_expected_of(periods_ - 1, RowVector::Ones(m));
   for (Index t = periods_ - 1; t >= 0; --t) {
     if (n > 20 || t % 1024 == 0) context_.poll();
     auto rows = stairs.begin();
+    units.head(n) = sizes_.row(t);
+    if (t > 0) units.segment(n + m, k) = sizes_.row(t - 1).head(k);
     units.tail(m) = units_expected_of(t, units.segment(n, m));
     for (Index i = 0; i < slopes_.cols(); ++i) {
       const auto [row, kind, input, node] = system_.linear.partials[i];
@@ -152,16 +150,17 @@ Matrix PathSolver::find_step() {
     if (t < free_) {
       rows.col(rows.cols() - 1).head(n) = -path_.residuals.row(t);
     } else {
-      rows.topLeftCorner(n, n).diagonal() = sizes_;
+      rows.topLeftCorner(n, n).diagonal() = units.head(n);
       if (problem_.response.size() > 0)
-        rows.block(0, n + m, n, k) = -problem_.response.leftCols(k) * sizes_.head(k).asDiagonal();
+        rows.block(0, n + m, n, k) =
+            -problem_.response.leftCols(k) * units.segment(n + m, k).asDiagonal();
     }
     stairs.eliminate(t);
     units.segment(n, m) = units.tail(m);
   }
   path_.undetermined = std::move(stairs.undetermined);
   std::erase_if(path_.undetermined, [&](const auto& each) { return each.second >= n; });
-  return stairs.solution().leftCols(n) * sizes_.asDiagonal();
+  return stairs.solution().leftCols(n).cwiseProduct(sizes_);
 }
 
 // A short step is taken even if it is worse: at a kink that brings the other branch into play.
