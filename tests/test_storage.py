@@ -104,6 +104,16 @@ def test_solutions_of_format_2_open():
     assert_allclose(debtor["c"], [1.13469, 0.99212, 0.92842], atol=5e-4)  # from a fine spline
 
 
+def test_known_futures_of_format_2_open():
+    boom = eo.load(DATA / "format2_schedule.eo").at(2).policy(k=0.2, z=1.03)
+    assert boom["k.next"] == pytest.approx(0.36 * 0.96 * 1.1 * 1.03 * 0.2**0.36, rel=1e-4)
+    assert eo.load(DATA / "format2_horizon.eo").at(2).policy(a=1.0, e=0.7)["c"] == pytest.approx(
+        1.73
+    )
+    right = json.loads((DATA / "paths/dynare.json").read_text())["surprises"]["x"]
+    assert_allclose(eo.load(DATA / "format2_path.eo").simulate()["x"], right, atol=1e-9)
+
+
 def rewritten(tmp_path, change, name="format1_polynomial"):
     """That file after `change(header, arrays)`."""
     with zipfile.ZipFile(DATA / f"{name}.eo") as source:
@@ -164,6 +174,9 @@ def test_a_tape_that_points_outside_itself_is_refused(column, value, tmp_path):
         "format2_limits",
         "format2_chart",
         "format2_levels",
+        "format2_schedule",
+        "format2_horizon",
+        "format2_path",
     ],
 )
 def test_random_damage_is_refused_or_harmless(name, tmp_path):
@@ -177,7 +190,9 @@ def test_random_damage_is_refused_or_harmless(name, tmp_path):
                 random.integers(5)
             ]
             return
-        holder = header["content"]["solved" if random.random() < 0.8 else "summary"]
+        holder = header["content"]
+        if "solved" in holder:
+            holder = holder["solved" if random.random() < 0.8 else "summary"]
         while True:
             key = (
                 random.choice(list(holder))

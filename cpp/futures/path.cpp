@@ -218,7 +218,7 @@ Path solve_path(const PathProblem& problem, const Context& context) {
   require(free > 0 && has_shape(problem.states, periods, system.states + 1) &&
               has_shape(problem.choices, periods, system.choices) &&
               (free == periods || problem.ends.cols() == system.choices) &&
-              (problem.response.size() == 0 ||
+              (problem.response.cols() == 0 ||
                has_shape(problem.response, system.choices, system.states)) &&
               (problem.offsets.size() == 0 || has_shape(problem.offsets, free, system.choices)),
           "the path does not match the model");

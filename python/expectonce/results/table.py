@@ -167,7 +167,9 @@ def in_brief(table: Table, corner: str, long_names: Mapping[str, str]) -> Table:
     shown = sorted({count - 1, *(t for t in _SHOWN_PERIODS if t < count)})
     values = table.values[shown].T
     # What is left of a variable that does not move is rounding.
-    values = np.where(np.abs(values) > 1e-12 * np.nanmax(np.abs(values)), values, 0 * values + 0.0)
+    values = np.where(
+        np.abs(values) > 1e-12 * np.nanmax(np.abs(values), initial=0), values, 0 * values + 0.0
+    )
     return with_long_names(Table(table.columns, map(str, shown), values, corner), long_names)
 
 

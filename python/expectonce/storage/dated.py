@@ -106,10 +106,12 @@ def _read_path(calendar: Calendar, content: Content) -> Foresight:
         calendar, **_EITHER.read(content), **_FORESIGHT.read(own), ends=ends, is_solved=True
     )
     counts = [future.lead, future.tail, future.shown or 1, ends.periods if ends else 1]
-    surprises = future.surprises
+    surprises, base = future.surprises, calendar.base
     require(
         all(map(_is_count, counts))
         and future.choices is not None
+        and future.response.shape in ((0, 0), (len(base.reference), base.program.states))
+        and not (calendar.horizon and (ends or surprises is not None))
         and (surprises is None or surprises.shape[1:] == calendar.means.shape[1:]),
         "the path does not match the equations",
     )
@@ -139,5 +141,6 @@ def _read_rules(calendar: Calendar, content: Content) -> Rules:
     require_rows(calendar.base, rules.starts)
     for region in rules.regions:
         check_region(region)
+        _ = region.core  # It checks the covariance.
     rules.cohort(1, 1, 0, _core.Context(threads=1))
     return rules
