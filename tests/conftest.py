@@ -24,3 +24,14 @@ def example():
     sys.path.insert(0, str(ROOT / "examples"))
     yield importlib.import_module
     sys.path.remove(str(ROOT / "examples"))
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads the text of a Dynare file."""
+
+    def write_and_read(text, *arguments, **options):
+        (tmp_path / "m.mod").write_text(text, "utf-8")
+        return eo.read_dynare(tmp_path / "m.mod", *arguments, **options)
+
+    return write_and_read

@@ -13,15 +13,6 @@ from small_models import saving
 DATA = Path(__file__).parent / "data"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(text, *arguments, **options):
-        (tmp_path / "m.mod").write_text(text, "utf-8")
-        return eo.read_dynare(tmp_path / "m.mod", *arguments, **options)
-
-    return write_and_read
-
-
 def responses(model, periods=5, **shocks):
     return eo.solve(model, accuracy=1e-9).simulate(periods, shocks=shocks)
 

@@ -19,15 +19,6 @@ SHOCK = "shocks; var e; periods 3; values 1; end;\n"
 SOLVE = "perfect_foresight_setup(periods = 4);\nperfect_foresight_solver;\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(text, **options):
-        (tmp_path / "m.mod").write_text(text)
-        return eo.read_dynare(tmp_path / "m.mod", **options)
-
-    return write_and_read
-
-
 @pytest.mark.parametrize("name", DYNARE)
 def test_the_path_is_dynares_and_can_be_saved(name):
     solution = eo.solve(eo.read_dynare(FILES[name]))

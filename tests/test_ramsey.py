@@ -11,15 +11,6 @@ from scipy.optimize import nnls
 BOUNDED = (Path(__file__).parents[1] / "examples" / "optimal_policy.mod").read_text()
 
 
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(text, **options):
-        (tmp_path / "m.mod").write_text(text)
-        return eo.read_dynare(tmp_path / "m.mod", **options)
-
-    return write_and_read
-
-
 @pytest.mark.parametrize("command", ["ramsey_model", "ramsey_policy"])
 def test_the_price_level_returns_after_a_cost_push(read, command):
     model = read(f"""

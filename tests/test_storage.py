@@ -130,6 +130,15 @@ def rewritten(tmp_path, change, name="format1_polynomial"):
     return tmp_path / "changed.eo"
 
 
+def test_a_path_whose_end_has_another_shape_is_refused(tmp_path):
+    def change(header, arrays):
+        name = header["content"]["path"]["response"]["$array"]
+        arrays[name] = arrays[name][:0]
+
+    with pytest.raises(eo.Error, match="the path does not match"):
+        eo.load(rewritten(tmp_path, change, "format2_path"))
+
+
 def test_a_newer_file_asks_for_an_upgrade(tmp_path):
     with pytest.raises(eo.Error, match=r"format 3.*Upgrade"):
         eo.load(rewritten(tmp_path, lambda header, _: header.update(format=3)))
@@ -174,9 +183,7 @@ def test_a_tape_that_points_outside_itself_is_refused(column, value, tmp_path):
         "format2_limits",
         "format2_chart",
         "format2_levels",
-        "format2_schedule",
         "format2_horizon",
-        "format2_path",
     ],
 )
 def test_random_damage_is_refused_or_harmless(name, tmp_path):

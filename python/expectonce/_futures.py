@@ -26,7 +26,7 @@ from .model.expression import describe
 from .model.model import Model
 from .results.dated import DatedSolution, long_run_of
 from .results.solution import Solution, solved_model, summary_of
-from .solvers.dated.given import GivenPath, freed, nears_zero
+from .solvers.dated.given import GivenPath, across_poles, nears_zero
 from .solvers.dated.journey import Journey
 from .solvers.dated.outset import Outset, foresight, is_on_a_kink, near_guesses, solve_path
 from .solvers.dated.search import best_rules, require_suitable
@@ -62,27 +62,17 @@ def given_path(
         with working_on(given.model, options, began) as request:
             return _by_foresight(request, given.unsolved)
 
-    held, found = path(), None
+    held = path()
     try:
         found = solved(held)
     except ConvergenceError as error:
-        error.args, failure = (f"{error}{held.hint}",), error
-    if not found or nears_zero(found[0]):
-        with contextlib.suppress(ConvergenceError):
-            columns = freed(held, free := path(crosses_poles=True))
-            if other := columns and solved(
-                free._replace(unsolved=replace(free.unsolved, takes_whole_steps=True))
-            ):
-                lowest = other[0].path.at.choices.min(0)
-                negative = [name for name, column in columns.items() if lowest[column] < 0]
-                other[1].warnings.extend(
-                    f'"{name}" turns negative, though the model divides by it. The equations have '
-                    "another path, on which it stays just above 0."
-                    for name in negative[: bool(found)]
-                )
-                held, found = (free, other) if negative or not found else (held, found)
-    if not found:
-        raise failure
+        if not (other := across_poles(held, path(crosses_poles=True), solved, has_rival=False)):
+            error.args = (f"{error}{held.hint}",)
+            raise
+        found = other
+    else:
+        if nears_zero(found[0]):
+            found = across_poles(held, path(crosses_poles=True), solved, has_rival=True) or found
     summary = replace(found[1], name=model.name, seconds=time.perf_counter() - began)
     return DatedSolution(found[0], summary, _when_asked(held.model, options))
 

@@ -101,9 +101,8 @@ def add_optimality_conditions(declared: Declarations) -> list[int]:
 
 def _marginal_utility(declared: Declarations, rows: list[dict[int, int]], free: list[int]) -> int:
     """Its factors that cannot vanish, for a control that a constraint holds linearly; or one."""
-    graph = declared.graph
-
     assert declared.objective is not None
+    graph = declared.graph
     nodes = (graph.nodes[i] for i in graph.reachable([declared.objective.reward]))
     logged = {node.args[0] for node in nodes if node.op == "log"}
 

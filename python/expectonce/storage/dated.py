@@ -141,6 +141,6 @@ def _read_rules(calendar: Calendar, content: Content) -> Rules:
     require_rows(calendar.base, rules.starts)
     for region in rules.regions:
         check_region(region)
-        _ = region.core  # It checks the covariance.
+        _ = region.frame  # It checks the covariance.
     rules.cohort(1, 1, 0, _core.Context(threads=1))
     return rules
