@@ -28,7 +28,7 @@ from .results.dated import DatedSolution, long_run_of
 from .results.solution import Solution, solved_model, summary_of
 from .solvers.dated.given import GivenPath, across_poles, nears_zero
 from .solvers.dated.journey import Journey
-from .solvers.dated.outset import Outset, foresight, is_on_a_kink, near_guesses, solve_path
+from .solvers.dated.outset import Outset, foresight, near_guesses, solve_path
 from .solvers.dated.search import best_rules, require_suitable
 from .solvers.local.first_order import IndeterminateError, UnitRootError, find_first_order
 from .solvers.local.guesses import at_guess
@@ -114,7 +114,7 @@ class _Solve:
             else:
                 try:
                     model, base = at_rest(model, context)
-                    if not is_on_a_kink(base):
+                    if not base.is_on_a_kink:
                         first_order = find_first_order(compile_model(model), base.core, context)
                 except IndeterminateError as error:
                     raise self._in_final_economy(error) from None
@@ -192,11 +192,8 @@ class _Solve:
         if not declared.trends:
             return
         anchors = [declared.variables[trend.anchor[0]].guess for trend in declared.trends]
-        nodes = declared.graph.reachable(
-            [n for guess in anchors if guess is not None for n in access.nodes(guess)]
-        )
-        leaves = (declared.graph.nodes[i] for i in nodes)
-        is_same = not any(n.op == "parameter" and n.data.name in timetable.paths for n in leaves)
+        nodes = [n for guess in anchors if guess is not None for n in access.nodes(guess)]
+        is_same = not declared.graph.reads(nodes, timetable.paths)
         for period in np.unique(
             np.linspace(0, timetable.periods - 1, _TRENDS_COMPARED).astype(int)
         ):

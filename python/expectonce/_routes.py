@@ -99,7 +99,7 @@ def _solve(request: Request) -> Result:
     if found is None:
         _stop_at_trends(request)
     # The diagnosis takes longer than most solves, and says little of a steady state on a kink.
-    if found is None and not (compiled.declared.laws or _binds(model, _at_reference(model))):
+    if found is None and not (compiled.declared.laws or model.is_on_a_kink):
         try:
             found = find_first_order(compiled, local.core, request.context)
         except IndeterminateError:
@@ -139,7 +139,7 @@ def _with_first_order(
 
     linear = SolvedModel(model, first_order, domain.region)
     flat = FromReference(is_steady=True)
-    on_a_kink = _binds(model, _at_reference(model))
+    on_a_kink = model.is_on_a_kink
     starts = [flat.after(request.initial), _guesses(request)] if on_a_kink else [start, flat]
     setting = Setting(request, model, first_order, starts)
     if is_mesh:
@@ -277,22 +277,10 @@ def _guesses(request: Request) -> Start:
     return InProportion(request.guesses.start.reference, budgets=compiled.budgets)
 
 
-def _at_reference(model: CalibratedModel) -> _core.Decisions:
-    core = model.core
-    return _core.Decisions(
-        np.append(core.state, 0.0)[None], core.choice[None], core.expectation[None]
-    )
-
-
-def _binds(model: CalibratedModel, at: _core.Decisions) -> bool:
-    columns = [field.start for field in model.layout.constraints]
-    return bool(columns and model.core.quantities(at, _core.Context(threads=1))[:, columns].any())
-
-
 def _meets_a_kink(request: Request, linear: SolvedModel) -> bool:
     """Whether the first-order solution does, or may: not every kink says where it binds."""
     at = linear.ergodic(_PILOT_PATHS, 0, _PILOT_PERIODS, 0, request.context)
-    return not linear.layout.constraints or _binds(linear.model, at)
+    return not linear.layout.constraints or linear.model.binds(at)
 
 
 def _household_limit(request: Request) -> float | None:

@@ -24,7 +24,6 @@ from .solvers.request import Request, working_on
 from .solvers.verdict import UNSETTLED, Verdict, judge
 
 USELESS = 1e-2  # a mean error that is warned of whatever was asked for
-_POOR_AT_KINKS = 1e-3  # and one that is warned of, with kinks, if nothing was asked for
 _AIM, _FINEST = 0.1, 1e-12  # of a second solve: its share of what is unsettled; the least accuracy
 
 
@@ -74,8 +73,7 @@ def _unsettled_warning(options: Options, verdict: Verdict) -> list[str]:
 
 def _accuracy_warning(options: Options, chosen: Candidate) -> list[str]:
     fixed = is_basis_given(options)
-    loosened = options.has_usual_accuracy and chosen.solved.model.has_kinks
-    enough = USELESS if fixed else _POOR_AT_KINKS if loosened else options.accuracy
+    enough = USELESS if fixed else options.error_to_warn_of(has_kinks=chosen.solved.model.has_kinks)
     if chosen.error is None or chosen.error <= enough:
         return []
     if fixed:

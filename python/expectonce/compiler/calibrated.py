@@ -126,6 +126,24 @@ class CalibratedModel:
     def has_kinks(self) -> bool:
         return bool(self.layout.constraints) or self.program.system.has_kinks
 
+    @property
+    def at_reference(self) -> _core.Decisions:
+        core = self.core
+        return _core.Decisions(
+            np.append(core.state, 0.0)[None], core.choice[None], core.expectation[None]
+        )
+
+    def binds(self, at: _core.Decisions) -> bool:
+        """Whether any constraint does, at any of these."""
+        columns = [field.start for field in self.layout.constraints]
+        return bool(
+            columns and self.core.quantities(at, _core.Context(threads=1))[:, columns].any()
+        )
+
+    @property
+    def is_on_a_kink(self) -> bool:
+        return self.binds(self.at_reference)
+
     def rows(self, columns: list[int], points: Array) -> Array:
         """Full states with ``points`` in these columns, and the reference in the others."""
         rows = np.tile(self.reference_row, (len(points), 1))
@@ -142,6 +160,7 @@ class CalibratedModel:
         return states
 
     def in_each_regime(self, states: Array) -> Array:
+        """With this period's values of the chain; under a schedule the core's are the next's."""
         regimes = np.repeat(np.arange(self.shocks.regimes), len(states))
         return self.with_regimes(np.tile(states, (self.shocks.regimes, 1)), regimes)
 
@@ -157,9 +176,7 @@ class CalibratedModel:
 
     def reference_values(self) -> dict[str, Any]:
         """Every quantity at the point of reference, by name."""
-        core, state = self.core, np.append(self.core.state, 0.0)
-        at = _core.Decisions(state[None], core.choice[None], core.expectation[None])
-        values = core.quantities(at, _core.Context(threads=1))[0]
+        values = self.core.quantities(self.at_reference, _core.Context(threads=1))[0]
         return {f.name: f.take(values) for f in self.layout.quantities if f.role != "next"}
 
     def require_room(self, periods: int, paths: int) -> None:

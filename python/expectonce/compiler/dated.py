@@ -95,8 +95,7 @@ def doubts_about_dates(declared: Declarations) -> list[str]:
     graph, stocks = declared.graph, set(declared.nodes("state"))
 
     def moving_in(roots: list[int]) -> set[Leaf]:
-        nodes = (graph.nodes[i] for i in graph.reachable(roots))
-        return {n.data for n in nodes if n.op == "parameter" and n.data.name in graph.moving}
+        return {leaf for leaf in graph.parameters(roots) if leaf.name in graph.moving}
 
     forward = [c for c in declared.conditions if any(map(graph.has_expectation, c.nodes))]
     today = {leaf.name: c.name for c in forward for leaf in moving_in(c.nodes)}

@@ -17,7 +17,7 @@ from ..futures.calendar import Calendar
 from ..futures.foresight import Ends
 from ..model.model import Model
 from ..solvers.dated.given import GivenPath
-from ..solvers.dated.outset import foresight, is_on_a_kink
+from ..solvers.dated.outset import foresight
 from ..solvers.local.first_order import find_first_order
 from ..solvers.local.guesses import at_guess
 from ..solvers.local.steady_state import at_rest
@@ -41,7 +41,7 @@ def of_surprises(model: Model, names: list[str], request: PathRequest) -> GivenP
     context = new_context()
     model, base = at_rest(model, context)
     compiled, shocks = compile_model(model), base.shocks
-    first_order = None if is_on_a_kink(base) else find_first_order(compiled, base.core, context)
+    first_order = None if base.is_on_a_kink else find_first_order(compiled, base.core, context)
     calendar = Calendar(base, base.parameters[None], [shocks], shocks.mean[None])
     innovations = np.zeros(
         (max(map(len, request.surprises.values()), default=0), len(shocks.covariance))

@@ -82,10 +82,6 @@ class Calendar:
     def draw(self, period: int) -> Draw:
         return self._draws[min(max(period, 0), len(self._draws) - 1)]
 
-    @property
-    def is_random(self) -> bool:
-        return any(each.random for each in self.draws)
-
     @cached_property
     def core(self) -> _core.Calendar:
         return _core.Calendar(self.base.core, self.parameters, [each.core for each in self._draws])

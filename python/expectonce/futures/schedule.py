@@ -14,7 +14,7 @@ from .._errors import Error, ModelError, listing, unknown
 from ..compiler.calibrated import CalibratedModel, Shocks, model_shocks, parameter_vector
 from ..compiler.dated import LAST, with_dates
 from ..model import access
-from ..model.expression import Expression
+from ..model.expression import Expression, parameters_in
 from ..model.graph import Graph, Leaf
 from ..model.model import Model
 from .calendar import Calendar, row_in
@@ -32,7 +32,7 @@ def checked_schedule(model: Model, schedule: Any, horizon: int | None) -> dict[s
     for name, given in schedule.items():
         if name not in own:
             raise unknown("parameter in the schedule", name, own)
-        if sources := _parameters_in(access.parameter_definitions(model)[name]):
+        if sources := parameters_in(access.parameter_definitions(model)[name]):
             raise ModelError(
                 f'"{name}" is derived from {listing(sorted(sources))}, so it follows the schedule '
                 "and cannot have one of its own. Schedule those, or first fix it at a number with "
@@ -54,14 +54,6 @@ def checked_schedule(model: Model, schedule: Any, horizon: int | None) -> dict[s
         rows = values.reshape(len(values), *(values.shape[1:] or [1] * len(shape)))
         paths[name] = rows * np.ones(shape)
     return paths
-
-
-def _parameters_in(value: Any) -> set[str]:
-    if not isinstance(value, Expression):
-        return set()
-    graph = access.graph(value)
-    nodes = [graph.nodes[i] for i in graph.reachable(access.nodes(value))]
-    return {node.data.name for node in nodes if node.op == "parameter"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +133,7 @@ class Timetable:
         model = self.model
         groups = access.declarations(model).exogenous
         arguments = [v for g in groups for v in access.process_arguments(g.process).values()]
-        names = sorted(set().union(*map(_parameters_in, arguments)) & self.paths.keys())
+        names = sorted(set().union(*map(parameters_in, arguments)) & self.paths.keys())
         if not names:
             return [access.evaluated(self.own, model_shocks, lambda: model_shocks(model))]
         draws: list[Shocks] = []
@@ -184,7 +176,7 @@ def _with_derived(model: Model, given: dict[str, Array]) -> dict[str, Array]:
         )
 
     for name, value in access.parameter_definitions(model).items():
-        if name in paths or not _parameters_in(value) & paths.keys():
+        if name in paths or not parameters_in(value) & paths.keys():
             continue
         assert isinstance(value, Expression)
         at = access.graph(value).evaluate(access.nodes(value), lookup)

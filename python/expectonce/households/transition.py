@@ -122,9 +122,8 @@ def transition(
 
 
 def _require_fixed_limit(request: Request, market: Market) -> None:
-    graph = request.compiled.graph
-    nodes = (graph.nodes[i] for i in graph.reachable([request.compiled.form(household_form).limit]))
-    if any(node.op == "parameter" and node.data.name in market.prices for node in nodes):
+    compiled = request.compiled
+    if compiled.graph.reads([compiled.form(household_form).limit], market.prices):
         raise ModelError(
             "the borrowing limit is all that the poorest can repay at constant prices, and they "
             "cannot repay it once prices move. Make it a little tighter, such as 90% of that."

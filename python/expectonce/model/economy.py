@@ -7,7 +7,7 @@ from typing import Any
 
 from .._checks import whole_number
 from .._errors import ModelError, unknown
-from .expression import Expression
+from .expression import parameters_in
 from .model import Model
 
 SIDES = ("left side of clearing", "right side of clearing")
@@ -70,15 +70,8 @@ class Market:
         # The price, and the parameters that are defined from it.
         self.prices = [self.price]
         for name, value in model._parameters.items():
-            if name != self.price and _parameters_in(value).intersection(self.prices):
+            if name != self.price and parameters_in(value).intersection(self.prices):
                 self.prices.append(name)
         groups = model._declared.exogenous
         values = [value for group in groups for value in group.process._arguments().values()]
-        self.moves_shocks = any(_parameters_in(value).intersection(self.prices) for value in values)
-
-
-def _parameters_in(value: Any) -> set[str]:
-    if not isinstance(value, Expression):
-        return set()
-    nodes = [value._graph.nodes[i] for i in value._graph.reachable(value._flat)]
-    return {node.data.name for node in nodes if node.op == "parameter"}
+        self.moves_shocks = any(parameters_in(value).intersection(self.prices) for value in values)

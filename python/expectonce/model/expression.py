@@ -270,3 +270,10 @@ def matmul(left: Any, right: Any) -> Expression:
     if not (0 < len(a.shape) <= 2 and 0 < len(b.shape) <= 2 and a.shape[-1] == b.shape[0]):
         raise ModelError(f"{a!r} @ {b!r}: shapes {a.shape} and {b.shape} do not multiply.")
     return (a * b).sum(-1) if len(b.shape) == 1 else (a[..., None] * b).sum(-2)
+
+
+def parameters_in(value: Any) -> set[str]:
+    """Their names; numbers have none."""
+    if not isinstance(value, Expression):
+        return set()
+    return {leaf.name for leaf in value._graph.parameters(value._flat)}

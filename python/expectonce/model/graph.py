@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -206,6 +206,13 @@ class Graph:
             return self.is_fixed(i) or (not within_expectations and self.nodes[i].op == "E")
 
         return [i for i in self.reachable(roots, stop) if self.nodes[i].op in VARIABLES]
+
+    def parameters(self, roots: Iterable[int]) -> set[Leaf]:
+        nodes = (self.nodes[i] for i in self.reachable(list(roots)))
+        return {node.data for node in nodes if node.op == "parameter"}
+
+    def reads(self, roots: Iterable[int], parameters: Container[str]) -> bool:
+        return any(leaf.name in parameters for leaf in self.parameters(roots))
 
     def has_expectation(self, root: int) -> bool:
         return any(self.nodes[i].op == "E" for i in self.reachable([root], self.is_fixed))

@@ -50,6 +50,8 @@ class UsualAccuracy(float):
 
 USUAL_ACCURACY = UsualAccuracy(1e-6)
 
+_POOR_AT_KINKS = 1e-3  # a mean error that is warned of, with kinks, if nothing was asked for
+
 
 @dataclass(frozen=True)
 class Options:
@@ -121,6 +123,9 @@ class Options:
     def is_unaccelerated(self) -> bool:
         """Whether the user has asked for a plain iteration."""
         return ACCELERATIONS.get(self.acceleration) == _core.Acceleration.NONE
+
+    def error_to_warn_of(self, *, has_kinks: bool) -> float:
+        return _POOR_AT_KINKS if has_kinks and self.has_usual_accuracy else self.accuracy
 
     def iteration(
         self,

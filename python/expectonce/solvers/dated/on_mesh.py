@@ -107,8 +107,7 @@ class _Throughout(Setting):
 
 def _has_moving_limits(compiled: Compiled) -> bool:
     graph, limits = compiled.graph, implied_limits(compiled.declared, compiled.choices)
-    nodes = (graph.nodes[i] for i in graph.reachable([limit.node for limit in limits]))
-    return any(node.op == "parameter" and node.data.name in graph.moving for node in nodes)
+    return graph.reads([limit.node for limit in limits], graph.moving)
 
 
 def setting_for(journey: Journey) -> Setting:

@@ -47,7 +47,7 @@ class Outset:
 
     @cached_property
     def first_order(self) -> _core.FirstOrder | None:
-        if not self.model.is_steady or self.model.program.laws or is_on_a_kink(self.model):
+        if not self.model.is_steady or self.model.program.laws or self.model.is_on_a_kink:
             return None
         return _core.find_first_order(self.model.core, slope=None, context=_core.Context(threads=1))
 
@@ -90,14 +90,6 @@ def usual_states(solved: SolvedModel, seed: int, context: _core.Context) -> Arra
         states = solved.ergodic(PATHS, burn_in, 1, seed, context, tolerance=1e-8).states
     states = np.vstack([states[np.isfinite(states).all(1)], solved.model.reference_row])
     return states[np.arange(PATHS) % len(states)]
-
-
-def is_on_a_kink(model: CalibratedModel) -> bool:
-    columns, core = [field.start for field in model.layout.constraints], model.core
-    at = _core.Decisions(
-        np.append(core.state, 0.0)[None], core.choice[None], core.expectation[None]
-    )
-    return bool(columns and core.quantities(at, _core.Context(threads=1))[:, columns].any())
 
 
 def near_guesses(model: Model, context: _core.Context) -> CalibratedModel:

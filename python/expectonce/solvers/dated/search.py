@@ -19,7 +19,6 @@ from .on_regions import on_regions
 _FEW_DIMENSIONS = 2
 _MOST_MESH_DIMENSIONS = 16
 _USELESS = 0.01  # a mean error at which there is no solution to speak of
-_POOR_AT_KINKS = 1e-3
 
 
 def require_suitable(options: Options) -> None:
@@ -89,7 +88,7 @@ def best_rules(journey: Journey) -> tuple[Trial, list[str]]:
             "choice in every period.",
             "diverged",
         )
-    enough = _POOR_AT_KINKS if options.has_usual_accuracy and base.has_kinks else options.accuracy
+    enough = options.error_to_warn_of(has_kinks=base.has_kinks)
     if _error(best) > enough and not options.degree:
         warnings.append(
             f"the mean Euler error over the periods is about {_error(best):.2g}, above "
