@@ -1,6 +1,10 @@
 cmake_minimum_required(VERSION 3.20)
 file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+# The oldest macOS whose C++ library can wait on an atomic. It must be set before `project`.
+if(NOT DEFINED ENV{MACOSX_DEPLOYMENT_TARGET})
+  set(CMAKE_OSX_DEPLOYMENT_TARGET 11.0 CACHE STRING "The oldest macOS to run on")
+endif()
 project(expectonce VERSION ${version} LANGUAGES CXX)
 
 set(EXPECTONCE_EIGEN_DIR "" CACHE PATH "The folder that holds Eigen/; by default cmeel-eigen's")

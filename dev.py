@@ -6,6 +6,9 @@ python3 dev.py lint     ruff, mypy and clang-format
 python3 dev.py cpp      the C++ tests; or `cpp address,undefined`, or `cpp thread`
 python3 dev.py bench    the benchmarks; further arguments name the sections
 python3 dev.py package  an sdist and a wheel, each tried in a fresh environment
+python3 dev.py clang    all tests, built by Clang with libc++; or `clang COMPILER`
+python3 dev.py aarch64  the C++ tests for 64-bit ARM, under qemu-user
+python3 dev.py windows  the C++ tests built by MinGW, under Wine
 """
 
 import os
@@ -30,9 +33,8 @@ LINTERS = ["ruff==0.17.8", "mypy==2.5.0", "clang-format==23.1.5"]
 
 
 def run(program, *arguments, folder=BIN, cwd=ROOT, **variables):
-    environment = (
-        os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ.get('PATH', '')}"} | variables
-    )
+    path = os.pathsep.join([str(folder), str(BIN), os.environ.get("PATH", "")])
+    environment = os.environ | {"PATH": path} | variables
     command = [str(folder / program), *map(str, arguments)]
     if subprocess.run(command, cwd=cwd, env=environment, check=False).returncode:
         sys.exit(f"failed: {' '.join(command)}")
@@ -52,7 +54,12 @@ def install(extras, *, every_core=False):
     """With only the core that this machine runs, unless told otherwise."""
     print("Building expectonce; the first time takes a few minutes.", flush=True)
     settings = ["build-dir=build/python", f"cmake.define.EXPECTONCE_NATIVE={not every_core}"]
-    pip("--no-build-isolation", *(f"--config-settings={s}" for s in settings), f".[{extras}]")
+    build_into(BIN, extras, settings)
+
+
+def build_into(folder, extras, settings):
+    options = (f"--config-settings={setting}" for setting in settings)
+    pip("--no-build-isolation", *options, f".[{extras}]", folder=folder)
 
 
 def cmake(name, *options):
@@ -108,6 +115,60 @@ def cpp(sanitizers=""):
             run("growth", folder=user)
 
 
+def require(programs, packages):
+    if missing := [program for program in programs if not shutil.which(program)]:
+        sys.exit(f"{' and '.join(missing)} not found. On Debian 12: apt-get install {packages}")
+
+
+def clang(compiler="clang++-16"):
+    require([compiler], "clang-16 libc++-16-dev libc++abi-16-dev")
+    settings = {
+        "CMAKE_CXX_COMPILER": compiler,
+        "CMAKE_CXX_FLAGS": "-stdlib=libc++",
+        "EXPECTONCE_WERROR": "ON",
+    }
+    cpp_tests("clang", *(f"-D{name}={value}" for name, value in settings.items()))
+    home = ROOT / "build" / "clang-environment"
+    venv.create(home, with_pip=True)
+    pip(*BUILD_TOOLS, folder=home / SCRIPTS)
+    options = [f"cmake.define.{name}={value}" for name, value in settings.items()]
+    options += ["build-dir=build/clang-python", "cmake.define.EXPECTONCE_NATIVE=ON"]
+    build_into(home / SCRIPTS, "test", options)
+    run("python", "-m", "pytest", "-q", "-n2", folder=home / SCRIPTS)
+
+
+def cpp_tests(name, *options, **variables):
+    folder = cmake(f"tests-{name}", "-DEXPECTONCE_TESTS=ON", *options)
+    run("ctest", "--verbose", "--test-dir", folder, **variables)
+
+
+def cross_tests(system, processor, compiler, emulator, **variables):
+    """Linked statically, so that the emulator needs no libraries."""
+    settings = {
+        "SYSTEM_NAME": system,
+        "SYSTEM_PROCESSOR": processor,
+        "CXX_COMPILER": compiler,
+        "CROSSCOMPILING_EMULATOR": emulator,
+        "EXE_LINKER_FLAGS": "-static",
+    }
+    options = (f"-DCMAKE_{name}={value}" for name, value in settings.items())
+    cpp_tests(f"{system.lower()}-{processor.lower()}", *options, **variables)
+
+
+def aarch64():
+    programs = ["aarch64-linux-gnu-g++", "qemu-aarch64"]
+    require(programs, "g++-aarch64-linux-gnu qemu-user")
+    cross_tests("Linux", "aarch64", *programs)
+
+
+def windows():
+    programs = ["x86_64-w64-mingw32-g++-posix", "wine"]
+    require(programs, "g++-mingw-w64-x86-64-posix wine wine64")
+    # Wine's folder links to the root of the file system, which building an sdist would then walk.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as prefix:
+        cross_tests("Windows", "AMD64", *programs, WINEPREFIX=prefix, WINEDEBUG="-all")
+
+
 def bench(*sections):
     install("plot")
     pip("threadpoolctl")
@@ -140,7 +201,8 @@ def package():
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (demo, test, lint, cpp, bench, package)}
+    every = (demo, test, lint, cpp, bench, package, clang, aarch64, windows)
+    tasks = {task.__name__: task for task in every}
     if len(sys.argv) < 2 or sys.argv[1] not in tasks:
         sys.exit(__doc__)
     if sys.version_info < (3, 10):  # noqa: UP036

@@ -25,15 +25,20 @@ expectonce_warnings(_processor)
 install(TARGETS _processor DESTINATION expectonce)
 
 set(with_avx2 OFF)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64" AND NOT MSVC)
+if(MSVC)
+  string(COMPARE EQUAL "${CMAKE_CXX_COMPILER_ARCHITECTURE_ID}" x64 with_avx2)
+elseif(CMAKE_OSX_ARCHITECTURES)
+  string(COMPARE EQUAL "${CMAKE_OSX_ARCHITECTURES}" x86_64 with_avx2)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$" AND NOT MINGW)
+  # MinGW does not align the stack for AVX (GCC's bug 54412).
   set(with_avx2 ON)
-  if(EXPECTONCE_NATIVE)
-    include(CheckCXXSourceRuns)
-    check_cxx_source_runs(
-      [[int main() { return !(__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")); }]]
-      EXPECTONCE_RUNS_AVX2)
-    set(with_avx2 ${EXPECTONCE_RUNS_AVX2})
-  endif()
+endif()
+if(with_avx2 AND EXPECTONCE_NATIVE)
+  include(CheckCXXSourceRuns)
+  check_cxx_source_runs(
+    "#include \"${bindings}/processor.hpp\"\nint main() { return !expectonce::has_avx2(); }"
+    EXPECTONCE_RUNS_AVX2)
+  set(with_avx2 ${EXPECTONCE_RUNS_AVX2})
 endif()
 
 if(NOT with_avx2)
@@ -43,6 +48,6 @@ else()
   if(NOT EXPECTONCE_NATIVE)
     expectonce_module(_core_baseline OFF)
     # Here the baseline serves only old processors, so it gives up some speed for a shorter build.
-    target_compile_options(_core_baseline_library PRIVATE -O1)
+    target_compile_options(_core_baseline_library PRIVATE $<$<NOT:$<BOOL:${MSVC}>>:-O1>)
   endif()
 endif()

@@ -1,7 +1,7 @@
 # The library, for one instruction set.
 function(expectonce_warnings target)
   if(MSVC)
-    target_compile_options(${target} PRIVATE /W3 /bigobj)
+    target_compile_options(${target} PRIVATE /W3 /bigobj /utf-8)
   else()
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic
                            $<$<BOOL:${EXPECTONCE_WERROR}>:-Werror>)

@@ -126,7 +126,7 @@ void Spline::locate(Index dimension, const double* x, int count, Cells& cells) c
 #pragma omp simd
   for (int i = 0; i < count; ++i) {
     const double t = cells.t[i], own = cells.inverse_width[1][i];
-    const double bulge = (t > 0) & (t < 1) ? curved * width[i] * t * (1 - t) : 0.0;
+    const double bulge = ((t > 0) & (t < 1)) ? curved * width[i] * t * (1 - t) : 0.0;
     cells.start_weight[i] = bulge * (1 - t);
     cells.end_weight[i] = -bulge * t;
     cells.start_share[i] = own / (own + cells.inverse_width[0][i]);
