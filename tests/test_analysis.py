@@ -200,3 +200,11 @@ def test_plots_draw_the_data_on_the_given_axes(growth):
     bars = eo.equilibrium(eo.models.huggett()).plot_distribution().patches
     assert sum(bar.get_height() for bar in bars) == pytest.approx(100, abs=0.5)
     plt.close("all")
+
+
+def test_the_few_far_states_among_very_many_are_all_counted():
+    solution, k = eo.solve(eo.models.growth(), degree=2), np.ones(50_001)
+    k[[17_000, 50_000]] = 3.0, 4.0
+    with pytest.warns(eo.ExtrapolationWarning, match="2 of 50,001 states lie.*k.{1,3}3"):
+        solution.policy(k=k, z=1.0)
+    assert solution.policy(k=k[:0], z=1.0)["c"].shape == (0,)

@@ -98,6 +98,9 @@ def test_check_diagnoses_without_solving(run):
     code, _, error = run("check", DATA / "new_keynesian.mod", "--set", "beta=5")
     assert code == 2
     assert "Blanchard-Kahn" in error
+    code, _, error = run("check", EXAMPLES / "gallery/buffer_stock.py")
+    assert code == 1
+    assert "If it has none by design, run solve" in error
 
 
 @pytest.mark.parametrize(

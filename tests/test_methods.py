@@ -124,6 +124,68 @@ def test_pea_is_as_accurate_as_its_paper():
     assert mean_error(solution, economies.Jedc("A5", 2)) < np.log10(2e-4) + 0.4
 
 
+@pytest.mark.parametrize("variant", ["A5", "A7"])
+def test_acceleration_takes_pea_to_the_same_rule_in_tens_of_iterations(variant):
+    model, state = eo.models.jedc(variant, 2), {"k": [1.02, 0.97], "z": [1.0, 1.03]}
+    plain, fast = (
+        eo.solve(model, "pea", grid=grids.Simulated(3000), acceleration=a) for a in (None, True)
+    )
+    assert fast.policy(state)["k.next"] == pytest.approx(plain.policy(state)["k.next"], abs=1e-8)
+    assert fast.iterations < 60 < plain.iterations
+
+
+def test_peas_residuals_are_orthogonal_to_its_terms_on_its_own_path():
+    model, periods = eo.models.growth(gamma=2.0), 600
+    solution = eo.solve(model, "pea", grid=grids.Simulated(periods))
+    draws = np.random.default_rng([0, 2]).standard_normal(periods + 1)
+    path = solution.simulate(shocks={"z": 0.01 * np.append(0, draws[1:])})
+    k, z, c = (path[name] for name in "kzc")
+    beta, alpha, delta = 0.99, 0.36, 0.025
+    returns = 1 - delta + (1 / beta - 1 + delta) * z[1:] * k[1:] ** (alpha - 1)
+    residuals = k[1:] * (beta * (c[1:] / c[:-1]) ** -2 * returns - 1)
+    x, y = np.log(k[:-1]), np.log(z[:-1])
+    terms = np.column_stack([x**0, x, y, x**2, y**2]) * k[1:, None]
+    assert np.abs(residuals @ terms / np.abs(residuals).dot(np.abs(terms))).max() < 1e-5
+
+
+@pytest.mark.filterwarnings("ignore::expectonce.ExtrapolationWarning")
+@pytest.mark.parametrize(
+    ("model", "periods"),
+    [(eo.models.jedc("A5", 6), 3000), (eo.models.growth(gamma=4.0, rho=0.98), 10_000)],
+)
+def test_peas_noisy_squares_make_no_fresh_path_explode(model, periods):
+    solution = eo.solve(model, "pea", grid=grids.Simulated(periods))
+    assert np.abs(np.log(solution.simulate(2000, paths=128)["k"])).max() < 1
+
+
+def test_peas_error_comes_from_its_realised_shocks():
+    model, grid = eo.models.jedc("A5", 2), grids.Simulated(3000)
+    realised, integrated = (
+        mean_error(eo.solve(model, "pea", grid=grid, integration=rule), economies.Jedc("A5", 2))
+        for rule in (None, integration.Monomial(3))
+    )
+    assert integrated < realised - 0.4
+
+
+def test_peas_bounds_clear_a_path_that_passes_twice_the_steady_state():
+    model = brock_mirman(eo.LogAR1(0.95, 0.1))
+    solution = eo.solve(model, "pea", grid=grids.Simulated(600), max_iterations=4000)
+    assert solution.policy(k=0.4, z=1.5)["k.next"] == pytest.approx(saving(0.4, 1.5), rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::expectonce.ExtrapolationWarning")
+@pytest.mark.parametrize(
+    ("model", "periods"),  # The second fails once in about 60,000 periods.
+    [(eo.models.two_sector(sigma=0.05), 1000), (eo.models.growth(gamma=5.0), 10_000)],
+)
+def test_a_rule_that_still_leaves_no_feasible_choice_warns(model, periods):
+    with pytest.warns(eo.AccuracyWarning) as caught:
+        solution = eo.solve(model, "value-simulation", grid=grids.Simulated(periods))
+    assert any("no feasible choice on" in str(each.message) for each in caught)
+    with pytest.raises(eo.ConvergenceError, match="no choice solves"):
+        solution.simulate(2000, paths=256)
+
+
 def test_the_value_function_by_simulation_has_its_papers_fifteen_terms():
     # Its next capital stocks are off by 2%, beside the default method's.
     with pytest.warns(eo.AccuracyWarning, match="not settled"):

@@ -187,7 +187,7 @@ def test_a_failure_reports_all_that_was_tried_and_keeps_it_when_pickled(example)
 @pytest.mark.parametrize("method", ["auto", "vfi", "euler-qk"])
 def test_a_limit_on_iterations_is_one_attempt(method):
     with pytest.raises(eo.ConvergenceError) as caught:
-        eo.solve(eo.models.growth(), method, degree=3, max_iterations=2)
+        eo.solve(eo.models.growth(), method, degree=5, max_iterations=2)
     (entry,) = caught.value.report().attempts
     assert (entry.iterations, entry.outcome) == (2, "ran out of iterations")
 

@@ -25,7 +25,9 @@ using Completion = std::function<void(Eigen::Ref<Matrix> values)>;
 class Basis {
  public:
   struct Scratch {
-    Lanes coordinates, mapped, terms, values;
+    Lanes coordinates, mapped, terms, values, kept;
+    RoughLanes rough_kept, rough_values;
+    Eigen::MatrixXf rough_coefficients;  // as first given: a scratch serves one rough function
   };
 
   explicit Basis(Indices columns);
@@ -47,6 +49,11 @@ class Basis {
 
   virtual void evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
                         Scratch& scratch) const = 0;
+  // The same, if that is faster, with all but the linear terms in single precision.
+  virtual void evaluate_roughly(const Lanes& states, int count, const Matrix& coefficients,
+                                Lanes& out, Scratch& scratch) const {
+    evaluate(states, count, coefficients, out, scratch);
+  }
 
   // Adds the first `count` states' stencils. They need only be near the truth where `evaluate` is
   // not linear in the coefficients.

@@ -6,6 +6,16 @@
 #include "../support/elementary.hpp"
 
 namespace expectonce {
+namespace {
+
+constexpr Index kTermsInSlice = 48;  // with what they are made from, they stay in the first cache
+
+template <int Width, class Scalar>
+auto first_of(Scalar* lanes, Index column) {
+  return Eigen::Map<Eigen::Array<Scalar, Width, 1>, Eigen::AlignedMax>(lanes + column * kLanes);
+}
+
+}  // namespace
 
 Polynomial::Polynomial(Family family, std::vector<Term> terms, Coordinates coordinates)
     : Basis(coordinates.columns),
@@ -42,6 +52,22 @@ Polynomial::Polynomial(Family family, std::vector<Term> terms, Coordinates coord
       steps_.push_back({t, rest, terms_.find({term.back()}), -1, 1, 0});
     }
   }
+  if (terms_.size() > 2 * kTermsInSlice && std::ranges::is_sorted(degrees)) plan_slices();
+}
+
+void Polynomial::plan_slices() {
+  const int one = static_cast<int>(dimensions());
+  Indices places(terms_.size(), -1);
+  sliced_.assign(terms_.size(), {-1, one, one, -1, 1, 0});
+  places[constant_] = one;
+  for (const auto& [term, variable] : linear_) places[term] = sliced_[term].a = variable;
+  kept_ = one + 1;
+  const auto place = [&](int term) {
+    if (term >= 0 && places[term] < 0) places[term] = sliced_[term].target = kept_++;
+    return term < 0 ? term : places[term];
+  };
+  for (const auto& [target, a, b, c, scale, carry] : steps_)
+    sliced_[target] = {-1, place(a), place(b), place(c), scale, carry};
 }
 
 Polynomial::Recurrence Polynomial::recurrence(int n) const {
@@ -51,13 +77,12 @@ Polynomial::Recurrence Polynomial::recurrence(int n) const {
   return {(n + 1.0) / (2 * n + 1), n / (2.0 * n + 1)};
 }
 
-void Polynomial::expand(const Lanes& states, int count, Scratch& scratch) const {
+void Polynomial::map_coordinates(const Lanes& states, int count, Scratch& scratch) const {
   const auto& [columns, exponential, centre, map] = coordinates_;
   Lanes &t = scratch.coordinates, &u = scratch.mapped;
-  if (scratch.terms.cols() != closed_size() || t.cols() != dimensions()) {
+  if (t.cols() != dimensions()) {
     t.setZero(kLanes, dimensions());
     u.setZero(kLanes, dimensions());
-    scratch.terms.setZero(kLanes, closed_size());
   }
   for (Index i = 0; i < dimensions(); ++i) {
     const double* column = states.col(columns[i]).data();
@@ -66,12 +91,17 @@ void Polynomial::expand(const Lanes& states, int count, Scratch& scratch) const 
     if (diagonal_) u.col(i) = t.col(i) * map(i, i);
   }
   if (!diagonal_) multiply(t, map_transposed_, count, u);
+}
 
+void Polynomial::expand(const Lanes& states, int count, Scratch& scratch) const {
+  map_coordinates(states, count, scratch);
+  if (scratch.terms.cols() != closed_size()) scratch.terms.setZero(kLanes, closed_size());
   scratch.terms.col(constant_).setOnes();
-  for (const auto& [term, variable] : linear_) scratch.terms.col(term) = u.col(variable);
+  for (const auto& [term, variable] : linear_)
+    scratch.terms.col(term) = scratch.mapped.col(variable);
   const auto recur = [&]<int Width>() {
     const auto at = [base = scratch.terms.data()](Index term) {
-      return Eigen::Map<Eigen::Array<double, Width, 1>, Eigen::AlignedMax>(base + term * kLanes);
+      return first_of<Width>(base, term);
     };
     for (const Step& step : steps_) {
       if (step.c < 0) {
@@ -98,10 +128,88 @@ Matrix Polynomial::design(const Matrix& states) const {
   return result;
 }
 
+// Each slice of terms is made and used while it is in the cache, and then forgotten.
+template <class Kept, class Use>
+void Polynomial::in_slices(const Lanes& variables, int count, Index begin, Index end, Kept& kept,
+                           Use use) const {
+  using Scalar = typename Kept::Scalar;
+  if (kept.cols() != kept_ + kTermsInSlice) kept.setOnes(kLanes, kept_ + kTermsInSlice);
+  kept.leftCols(dimensions()) = variables.cast<Scalar>();
+  Scalar* const base = kept.data();
+  Scalar* const slice = base + Index{kept_} * kLanes;
+  const auto make = [base, slice]<int Width>(const Step* steps, Index terms) {
+    const auto at = [base](Index place) { return first_of<Width>(base, place); };
+    for (Index i = 0; i < terms; ++i) {
+      const Step& step = steps[i];
+      const int target = step.target;
+      auto term = first_of<Width>(slice, i);
+      if (step.c < 0) {
+        term = at(step.a) * at(step.b);
+      } else {
+        term = static_cast<Scalar>(step.scale) * at(step.a) * at(step.b) -
+               static_cast<Scalar>(step.carry) * at(step.c);
+      }
+      if (target >= 0) at(target) = term;
+    }
+  };
+  for (Index first = begin; first < end; first += kTermsInSlice) {
+    const Index terms = std::min(kTermsInSlice, end - first);
+    count <= kPack ? make.template operator()<kPack>(&sliced_[first], terms)
+                   : make.template operator()<kLanes>(&sliced_[first], terms);
+    use(slice, first, terms);
+  }
+}
+
+void Polynomial::evaluate_first(Index terms, const Lanes& states, int count,
+                                const Matrix& coefficients, Lanes& out, Scratch& scratch) const {
+  map_coordinates(states, count, scratch);
+  in_slices(scratch.mapped, count, 0, terms, scratch.kept,
+            [&](const double* slice, Index first, Index depth) {
+              multiply(padded(count), out.cols(), depth, slice, kLanes, coefficients.data() + first,
+                       coefficients.rows(), out.data(), kLanes, first > 0);
+            });
+}
+
+void Polynomial::evaluate_roughly(const Lanes& states, int count, const Matrix& coefficients,
+                                  Lanes& out, Scratch& scratch) const {
+  const Index functions = out.cols(), linear = std::min(1 + length(linear_), coefficients.rows());
+  if (sliced_.empty() || coefficients.cols() != functions)
+    return evaluate(states, count, coefficients, out, scratch);
+  evaluate_first(linear, states, count, coefficients, out, scratch);
+  Eigen::MatrixXf& rounded = scratch.rough_coefficients;
+  if (rounded.size() == 0) rounded = coefficients.cast<float>();
+  scratch.rough_values.setZero(kLanes, functions);
+  // The sum goes over into double precision before its own rounding would count.
+  constexpr Index kSlicesInSum = 8;
+  Index slices = 0;
+  in_slices(scratch.mapped, count, linear, coefficients.rows(), scratch.rough_kept,
+            [&](const float* slice, Index first, Index depth) {
+              multiply(padded(count), functions, depth, slice, kLanes, &rounded(first, 0),
+                       rounded.rows(), scratch.rough_values.data(), kLanes,
+                       slices++ % kSlicesInSum > 0);
+              if (slices % kSlicesInSum == 0 || first + depth == coefficients.rows())
+                out += scratch.rough_values.cast<double>();
+            });
+}
+
+void Polynomial::add_moments(const Lanes& states, int count, const Eigen::MatrixXf& weights,
+                             Eigen::MatrixXf& sums, Scratch& scratch) const {
+  require(!sliced_.empty(), "the basis is too small, or not in order of degree");
+  map_coordinates(states, count, scratch);
+  const Index rows = weights.rows();
+  in_slices(scratch.mapped, count, 0, size(), scratch.rough_kept,
+            [&](const float* slice, Index first, Index terms) {
+              multiply(rows, terms, count, weights.data(), rows, slice, kLanes, &sums(0, first),
+                       rows, true);
+            });
+}
+
 void Polynomial::evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
                           Scratch& scratch) const {
-  expand(states, count, scratch);
   const Index functions = out.cols();
+  if (!sliced_.empty() && coefficients.cols() == functions)
+    return evaluate_first(coefficients.rows(), states, count, coefficients, out, scratch);
+  expand(states, count, scratch);
   const auto regime = states.col(states.cols() - 1);
   const auto product = [&](int lane, Lanes& to) {
     const auto first = static_cast<Index>(regime[lane]) * functions;

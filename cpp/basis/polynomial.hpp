@@ -36,6 +36,12 @@ class Polynomial final : public Basis {
   Matrix design(const Matrix& states) const;
   void evaluate(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
                 Scratch& scratch) const override;
+  void evaluate_roughly(const Lanes& states, int count, const Matrix& coefficients, Lanes& out,
+                        Scratch& scratch) const override;
+  // sums += weights * terms, in single precision and for a large basis in order of degree.
+  // `weights` has a column for each lane, and whole packs of rows.
+  void add_moments(const Lanes& states, int count, const Eigen::MatrixXf& weights,
+                   Eigen::MatrixXf& sums, Scratch& scratch) const;
 
   // By default least squares, without ever storing the design matrix.
   std::unique_ptr<Fitter> fitter(std::shared_ptr<Regression> regression,
@@ -60,6 +66,13 @@ class Polynomial final : public Basis {
     double up, down;
   };
   Recurrence recurrence(int n) const;
+  void plan_slices();
+  void map_coordinates(const Lanes& states, int count, Scratch& scratch) const;
+  template <class Kept, class Use>
+  void in_slices(const Lanes& variables, int count, Index begin, Index end, Kept& kept,
+                 Use use) const;
+  void evaluate_first(Index terms, const Lanes& states, int count, const Matrix& coefficients,
+                      Lanes& out, Scratch& scratch) const;
   Matrix shock_directions() const;
   Matrix generator_in_one_variable(Index variable) const;
   template <class Visit>
@@ -75,6 +88,10 @@ class Polynomial final : public Basis {
   int degree_ = 0, constant_;
   std::vector<std::pair<int, int>> linear_;  // term, variable
   std::vector<Step> steps_;
+  // For a large basis in order of degree: a step for each term, among the few that others are
+  // made from. Those are numbered after the variables and a one; `target` is negative for the rest.
+  std::vector<Step> sliced_;
+  int kept_ = 0;
 };
 
 }  // namespace expectonce

@@ -163,11 +163,58 @@ class StreamingFitter final : public Fitter {
   Gram<double> exact_;
 };
 
+// Where the values vary little and the start is close, one Gauss-Newton step with the unweighted
+// factor is all but the whole fit, and has the same fixed point.
+class ExponentialFitter final : public Fitter {
+ public:
+  ExponentialFitter(const Polynomial& basis, std::shared_ptr<Regression> regression,
+                    const Context& context)
+      : basis_(basis),
+        context_(context),
+        step_(basis, context),
+        whole_(basis, std::move(regression), context) {}
+
+  void set_points(const Matrix& states, double moved) override {
+    states_ = states;
+    step_.set_points(states, moved);
+    weights_ = step_.weights();
+  }
+
+  Fit fit(const Matrix& values, const Matrix& start) override {
+    constexpr double kMostPeak = 1.27, kClose = 0.02;
+    Matrix fitted = basis_.values(states_, start, values.cols(), context_);
+    exponentiate(fitted);
+    const Eigen::ArrayXd misfit = root_mean_squares(values - fitted),
+                         sizes = root_mean_squares(fitted);
+    const Eigen::ArrayXd peaks = fitted.colwise().maxCoeff();
+    if (!(peaks < kMostPeak * sizes && misfit < kClose * sizes).all()) {
+      whole_.set_points(states_, kInfinity);
+      return whole_.fit(values, start);
+    }
+    const Matrix step = step_.fit(fitted.cwiseProduct(values - fitted), 0 * start).coefficients;
+    return {start + step * sizes.square().inverse().matrix().asDiagonal(), misfit};
+  }
+
+  Matrix first_fit(const Matrix& values) override {
+    whole_.set_points(states_, kInfinity);
+    return whole_.first_fit(values);
+  }
+
+ private:
+  const Polynomial& basis_;
+  const Context& context_;
+  Matrix states_;
+  StreamingFitter step_;
+  DenseFitter whole_;
+};
+
 }  // namespace
 
 std::unique_ptr<Fitter> Polynomial::fitter(std::shared_ptr<Regression> regression,
                                            const Context& context) const {
   if (!regression) return std::make_unique<StreamingFitter>(*this, context);
+  if (regression->exponentiates())
+    return std::make_unique<ExponentialFitter>(*this, std::move(regression), context);
   return std::make_unique<DenseFitter>(*this, std::move(regression), context);
 }
 

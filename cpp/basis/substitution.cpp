@@ -23,10 +23,13 @@ void Substitution::operator()(const Matrix& h, Index degree, Index functions,
                               double* derivatives) const {
   // Both by new term, then old term, then function. Eigen aligns them, so that products are rounded
   // alike in every run.
-  Vector mixed = Vector::Map(derivatives, count(degree) * functions), next;
+  Index most = 0;
+  for (Index j = 0; j <= degree; ++j) most = std::max(most, count(j) * count(degree - j));
+  Vector mixed(most * functions), next(most * functions);
+  std::copy_n(derivatives, count(degree) * functions, mixed.data());
   for (Index j = 0; j < degree; ++j) {
     const Index rest = degree - j - 1;
-    next.setZero(count(rest) * functions * count(j + 1));
+    next.head(count(rest) * functions * count(j + 1)).setZero();
     double* to = next.data();
     for (Index term = 0; term < count(j); ++term) {
       const Index children = variables_ - last_[starts_[j] + term];
@@ -35,7 +38,7 @@ void Substitution::operator()(const Matrix& h, Index degree, Index functions,
     }
     mixed.swap(next);
   }
-  std::copy(mixed.begin(), mixed.end(), derivatives);
+  std::copy_n(mixed.data(), count(degree) * functions, derivatives);
 }
 
 void Substitution::chain_rule(const double* from, Index rest, Index functions, const Matrix& h,
@@ -45,21 +48,22 @@ void Substitution::chain_rule(const double* from, Index rest, Index functions, c
   const auto by_variable = [&](Index b, Index v) {
     return from + (raised_(starts_[rest] + b, v) - starts_[rest + 1]) * functions;
   };
-  if (variables_ <= kFewVariables) {
+  const auto directly = [&](auto variables) {
     const double* own[kFewVariables];
     for (Index b = 0; b < count(rest); ++b) {
-      for (Index v = 0; v < variables_; ++v) own[v] = by_variable(b, v);
+      for (Index v = 0; v < variables; ++v) own[v] = by_variable(b, v);
       for (Index c = 0; c < children; ++c) {
         const double* weights = h.col(first + c).data();
         for (Index f = 0; f < functions; ++f) {
           double sum = 0;
-          for (Index v = 0; v < variables_; ++v) sum += own[v][f] * weights[v];
+          for (Index v = 0; v < variables; ++v) sum += own[v][f] * weights[v];
           to[c * rows + b * functions + f] = sum;
         }
       }
     }
-    return;
-  }
+  };
+  if (variables_ == 2) return directly(std::integral_constant<Index, 2>());
+  if (variables_ <= kFewVariables) return directly(variables_);
   Matrix gathered(rows, variables_);
   for (Index v = 0; v < variables_; ++v) {
     for (Index b = 0; b < count(rest); ++b) {

@@ -29,11 +29,11 @@ void bind_iteration(py::module_& module) {
   bind_class<Problem>(module, "Problem")
       .def(py::init<std::shared_ptr<CalibratedModel>, Guide, std::shared_ptr<Basis>, Decisions,
                     Integration, std::shared_ptr<Regression>, IterationOptions, Index, Vector,
-                    Vector, bool, Vector>(),
+                    Vector, bool, Vector, bool>(),
            py::kw_only(), "model"_a, "guide"_a, "basis"_a, "start"_a,
            "integration"_a = Integration(), "regression"_a = py::none(), "iteration"_a,
            "stretches"_a = 0, "lower"_a = Vector(), "upper"_a = Vector(),
-           "watch_coefficients"_a = false, "penalties"_a = Vector());
+           "watch_coefficients"_a = false, "penalties"_a = Vector(), "fits_iteratively"_a = false);
   bind_class<FixedPoint>(module, "FixedPoint")
       .def_property_readonly("outcome", [](const FixedPoint& p) { return p.course.outcome; })
       .def_property_readonly("history", [](const FixedPoint& p) { return p.course.history; })
@@ -60,19 +60,23 @@ void bind_engine(py::module_& module) {
   bind_class<HeldTerms>(module, "HeldTerms").def_readonly("basis", &HeldTerms::basis);
   module.def("held_terms", held_terms, "model"_a, "first_order"_a, "second_order"_a, "fitted"_a,
              Unlocked());
+  module.def("local_coefficients", local_coefficients, "model"_a, "first_order"_a, "second_order"_a,
+             "hermite"_a, Unlocked());
   module.def(
       "solve_by_engine",
       [](const Problem& problem, std::optional<Preconditioner> preconditioner, bool logarithmic,
          double misfit_share, const Trust& trust, std::optional<HeldTerms> held, bool projected,
-         double share_to_lose, bool by_newton, const Context& context) {
+         double share_to_lose, bool by_newton, const Matrix& first_coefficients,
+         const Context& context) {
         return solve_by_engine(problem,
                                {preconditioner, logarithmic, misfit_share, trust, held, projected,
-                                share_to_lose, by_newton},
+                                share_to_lose, by_newton, first_coefficients},
                                context);
       },
       "problem"_a, py::kw_only(), "preconditioner"_a = py::none(), "logarithmic"_a,
       "misfit_share"_a = 0.0, "trust"_a = Trust(), "held"_a = py::none(), "projected"_a = false,
-      "share_to_lose"_a = 0.0, "by_newton"_a = false, "context"_a, Unlocked());
+      "share_to_lose"_a = 0.0, "by_newton"_a = false, "first_coefficients"_a = Matrix(),
+      "context"_a, Unlocked());
 }
 
 void bind_backward(py::module_& module) {
@@ -113,12 +117,13 @@ void bind_published(py::module_& module) {
       "solve_euler",
       [](const Problem& problem, std::shared_ptr<CalibratedModel> policy_model,
          const Matrix& values, ExpectationSource expectations, Update update, double bounds_pace,
-         const Context& context) {
-        return solve_euler(problem, {policy_model, values, expectations, update, bounds_pace},
+         bool is_realised, const Context& context) {
+        return solve_euler(problem,
+                           {policy_model, values, expectations, update, bounds_pace, is_realised},
                            context);
       },
       "problem"_a, py::kw_only(), "policy_model"_a, "values"_a, "expectations"_a, "update"_a,
-      "bounds_pace"_a = 0.0, "context"_a, Unlocked());
+      "bounds_pace"_a = 0.0, "is_realised"_a = false, "context"_a, Unlocked());
   module.def("solve_value_function", solve_value_function, "problem"_a, py::kw_only(), "timing"_a,
              "discount"_a, "values"_a, "context"_a, Unlocked());
   module.def("evaluate_policy", evaluate_policy, "problem"_a, py::kw_only(), "rewards"_a,

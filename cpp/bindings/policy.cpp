@@ -132,6 +132,8 @@ void bind_policy(py::module_& module) {
       .def(py::init<std::shared_ptr<CalibratedModel>, const FirstOrder&>(), "model"_a,
            py::kw_only(), "first_order"_a)
       .def_property_readonly("regular", &Policy::regular)
+      .def_property_readonly("training_size", &Policy::training_size)
+      .def("trained", &Policy::trained, "sample"_a, "context"_a, Unlocked())
       .def("__call__", &Policy::operator(), "states"_a, "tolerance"_a, "context"_a, Unlocked())
       .def("refine", &Policy::refine, "at"_a, "tolerance"_a, "context"_a, Unlocked())
       .def("try_newton", &Policy::try_newton, "at"_a, "tolerance"_a, "context"_a, Unlocked())

@@ -124,7 +124,10 @@ void Engine::begin() {
     fitted_.signs = signs_for_logs(values_, points_, fitted_);
   }
   fitted_.to_fit(values_);
-  fitted_.coefficients = points_.fit(values_);
+  points_.set_units(values_);
+  fitted_.coefficients = options_.first_coefficients.size() > 0
+                             ? points_.fit(values_, options_.first_coefficients).coefficients
+                             : points_.fit(values_);
 }
 
 void Engine::set_units() {

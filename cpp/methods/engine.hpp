@@ -21,6 +21,7 @@ struct EngineOptions {
   // Whether to take Newton's steps, in which a point loses weight as it lies far from the fit.
   // They cost more than Anderson's, and converge where the solution is far from linear.
   bool by_newton = false;
+  Matrix first_coefficients = {};  // of the fitted integrands, for the first fit to improve on
 };
 
 // The problem's start needs expectations as well as choices.

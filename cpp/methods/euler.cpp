@@ -16,6 +16,21 @@ bool reached_bounds(const FittedForecast& rule, const Matrix& values) {
          (values.colwise().maxCoeff().transpose().array() >= rule.upper.array()).any();
 }
 
+// A period's expectations are the next one's integrands. Only the stretches' ends need a solve.
+Matrix realised(const Problem& problem, const Policy& policy, const Decisions& at, double tolerance,
+                const Context& context) {
+  const CalibratedModel& model = *problem.model;
+  const Index ends = problem.stretches, others = at.states.rows() - ends;
+  const Integration last{false, {}, problem.integration.draws.bottomRows(ends)};
+  QuadratureForecast beyond(model, policy, last);
+  beyond.tolerance = tolerance;
+  Matrix values(ends + others, model.system->expectations);
+  values << evaluate(model, model.system->integrands, at, context).bottomRows(others),
+      evaluate(model, beyond, {at.states.bottomRows(ends), at.choices.bottomRows(ends), {}},
+               context);
+  return values;
+}
+
 }  // namespace
 
 FixedPoint solve_euler(const Problem& problem, const EulerOptions& options,
@@ -25,6 +40,8 @@ FixedPoint solve_euler(const Problem& problem, const EulerOptions& options,
   const System& system = *model.system;
   require(options.policy_model && system.quantities.outputs() == options.values.cols(),
           "the rule does not match the equations");
+  require(!options.is_realised || (problem.stretches > 0 && problem.integration.draws.size() > 0),
+          "realised shocks need a path and its draws");
   const Index functions = options.values.cols(), m = system.expectations;
 
   Approximation integrands{problem.basis, {}, Timing::today, Vector::Zero(m)};
@@ -72,7 +89,7 @@ FixedPoint solve_euler(const Problem& problem, const EulerOptions& options,
     if (options.bounds_pace > 0) {
       const double share = std::exp(-options.bounds_pace * ++iteration);
       decision_rule->lower = share * options.policy_model->expectation;
-      decision_rule->upper = (2 - share) * options.policy_model->expectation;
+      decision_rule->upper = options.policy_model->expectation / share;
     }
     if (!points.update(policy, points.tolerance())) return false;
     if (options.bounds_pace > 0) may_stop = !reached_bounds(*decision_rule, points.at.expectations);
@@ -96,7 +113,9 @@ FixedPoint solve_euler(const Problem& problem, const EulerOptions& options,
       quadrature->tolerance = points.tolerance();
     }
     Decisions& at = points.at;
-    at.expectations = evaluate(model, *forecast, at, context);
+    at.expectations = options.is_realised
+                          ? realised(problem, policy, at, points.tolerance(), context)
+                          : evaluate(model, *forecast, at, context);
     for (Index j = 0; j < correction.cols(); ++j) {
       if (integrands.signs[j] != 0) at.expectations.col(j).array() *= correction.col(j).array();
     }

@@ -25,8 +25,10 @@ struct EulerOptions {
   } update = Update::in_place;
 
   // If positive, iteration i holds the rule within its steady state times exp(-bounds_pace i) and
-  // times 2 - exp(-bounds_pace i): moving bounds.
+  // times exp(bounds_pace i): moving bounds.
   double bounds_pace = 0;
+  // Whether each point's one draw is the shock that follows it on the problem's path.
+  bool is_realised = false;
 };
 
 FixedPoint solve_euler(const Problem& problem, const EulerOptions& options, const Context& context);

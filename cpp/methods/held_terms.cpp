@@ -21,15 +21,50 @@ void expand(const TermSet& terms, Index first, const Vector& slopes, const Matri
   }
 }
 
+// The coefficients from `first` on, in levels and in logarithms.
+std::pair<Matrix, Matrix> expansions(const CalibratedModel& model, const FirstOrder& first_order,
+                                     const SecondOrder* second_order, const Polynomial& basis,
+                                     Index first) {
+  const Index n = model.system->states, m = model.system->expectations, own = basis.dimensions();
+  require(basis.fits(n) && basis.family() == Family::hermite && basis.terms()[0].empty() &&
+              (!second_order || has_shape(second_order->integrand, n * n, m)),
+          "the basis does not match the local solution");
+  const Indices& columns = basis.columns();
+  Matrix axes = Matrix::Zero(n, own);  // the state's move for a unit of each variable
+  axes(columns, Eigen::indexing::all) =
+      solve_linear(basis.coordinates().map, Matrix::Identity(own, own));
+  const Matrix responses = integrand_response(model, first_order);
+  const Index regimes = model.shocks.regimes(), values = model.shocks.values.cols();
+  Matrix in_levels = Matrix::Zero(basis.size(), m * regimes), in_logs = in_levels;
+  for (Index j = 0; j < m; ++j) {
+    Matrix second = Matrix::Zero(n, n);
+    if (second_order) second = second_order->integrand.col(j).reshaped(n, n);
+    const Matrix curvature = transposed_product(axes, product(second, axes));
+    for (Index regime = 0; regime < regimes; ++regime) {
+      Vector gap = Vector::Zero(n);
+      gap(columns) = basis.coordinates().centre - model.state(columns);
+      gap.tail(values) = model.shocks.values.row(regime).transpose() - model.state.tail(values);
+      const Vector response = responses.row(j).transpose(), turn = product(second, gap);
+      const Vector slopes = transposed_product(axes, response + turn);
+      expand(basis.terms(), first, slopes, curvature, in_levels.col(regime * m + j));
+
+      const double level = model.expectation[j] + (response + turn / 2).dot(gap);
+      if (level == 0) continue;
+      const Vector rates = slopes / level;
+      expand(basis.terms(), first, rates, curvature / level - product(rates, transposed(rates)),
+             in_logs.col(regime * m + j));
+    }
+  }
+  return {in_levels, in_logs};
+}
+
 }  // namespace
 
 HeldTerms held_terms(const CalibratedModel& model, const FirstOrder& first_order,
                      const SecondOrder* second_order, const Polynomial& fitted) {
   constexpr Index kCheapTerms = 500;
-  const Index n = model.system->states, m = model.system->expectations, own = fitted.dimensions();
-  require(fitted.fits(n) && fitted.family() == Family::hermite && fitted.terms()[0].empty() &&
-              (!second_order || has_shape(second_order->integrand, n * n, m)),
-          "the basis does not match the local solution");
+  require(fitted.family() == Family::hermite, "terms are held beside a Hermite basis");
+  const Index own = fitted.dimensions();
   std::vector<Term> terms;
   int rank = 0;
   for (Index t = 0; t < fitted.size(); ++t) {
@@ -44,36 +79,14 @@ HeldTerms held_terms(const CalibratedModel& model, const FirstOrder& first_order
   }
   const auto basis =
       std::make_shared<Polynomial>(Family::hermite, std::move(terms), fitted.coordinates());
+  auto [in_levels, in_logs] = expansions(model, first_order, second_order, *basis, fitted.size());
+  return {basis, std::move(in_levels), std::move(in_logs)};
+}
 
-  const Indices& columns = fitted.columns();
-  Matrix axes = Matrix::Zero(n, own);  // the state's move for a unit of each variable
-  axes(columns, Eigen::indexing::all) =
-      solve_linear(fitted.coordinates().map, Matrix::Identity(own, own));
-  const Matrix responses = integrand_response(model, first_order);
-  const Index regimes = model.shocks.regimes(), values = model.shocks.values.cols();
-  HeldTerms held{basis, Matrix::Zero(basis->size(), m * regimes), {}};
-  held.in_logs = held.in_levels;
-  for (Index j = 0; j < m; ++j) {
-    Matrix second = Matrix::Zero(n, n);
-    if (second_order) second = second_order->integrand.col(j).reshaped(n, n);
-    const Matrix curvature = transposed_product(axes, product(second, axes));
-    for (Index regime = 0; regime < regimes; ++regime) {
-      Vector gap = Vector::Zero(n);
-      gap(columns) = fitted.coordinates().centre - model.state(columns);
-      gap.tail(values) = model.shocks.values.row(regime).transpose() - model.state.tail(values);
-      const Vector response = responses.row(j).transpose(), turn = product(second, gap);
-      const Vector slopes = transposed_product(axes, response + turn);
-      expand(basis->terms(), fitted.size(), slopes, curvature, held.in_levels.col(regime * m + j));
-
-      const double level = model.expectation[j] + (response + turn / 2).dot(gap);
-      if (level == 0) continue;
-      const Vector rates = slopes / level;
-      expand(basis->terms(), fitted.size(), rates,
-             curvature / level - product(rates, transposed(rates)),
-             held.in_logs.col(regime * m + j));
-    }
-  }
-  return held;
+Matrix local_coefficients(const CalibratedModel& model, const FirstOrder& first_order,
+                          const SecondOrder* second_order, const Polynomial& hermite) {
+  require(hermite.degree() <= 2, "the local solution has no terms above the second degree");
+  return expansions(model, first_order, second_order, hermite, 1).first;
 }
 
 }  // namespace expectonce

@@ -17,4 +17,9 @@ struct HeldTerms {
 HeldTerms held_terms(const CalibratedModel& model, const FirstOrder& first_order,
                      const SecondOrder* second_order, const Polynomial& fitted);
 
+// The integrands' terms of the first and second degree in a Hermite basis of no higher one, by the
+// local solution. Their means are left to a fit.
+Matrix local_coefficients(const CalibratedModel& model, const FirstOrder& first_order,
+                          const SecondOrder* second_order, const Polynomial& hermite);
+
 }  // namespace expectonce

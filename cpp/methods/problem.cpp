@@ -4,7 +4,9 @@
 #include <cmath>
 #include <optional>
 #include <tuple>
+#include <utility>
 
+#include "../basis/iterative_fit.hpp"
 #include "../iteration/newton_krylov.hpp"
 
 namespace expectonce {
@@ -55,12 +57,37 @@ FittingPoints::FittingPoints(const Problem& problem, const Context& context)
           "the bounds do not match the states");
   require(problem.integration.draws.size() == 0 || problem.integration.draws.rows() == rows,
           "the draws do not match the points");
-  fitter_ = problem.basis->fitter(problem.regression, context);
+  // In a small smooth problem, an exact first step costs less than the iterations that it saves.
+  constexpr Index kFewChoices = 1000;
+  if (at.choices.size() <= kFewChoices && !system.has_kinks) residual_ = 1e-8;
+  const auto* polynomial = dynamic_cast<const Polynomial*>(problem.basis.get());
+  require(!problem.fits_iteratively || polynomial, "an iterative fit needs a polynomial");
+  fitter_ = problem.fits_iteratively ? iterative_fitter(*polynomial, context)
+                                     : problem.basis->fitter(problem.regression, context);
   if (problem.penalties.size() > 0) fitter_->penalise(problem.penalties);
   fitter_->set_points(at.states.topRows(points_));
 }
 
+// Each stretch starts where the one before it ended in the last sweep. A damped iteration closes
+// those seams as it goes. An accelerated one needs a map that depends on the coefficients alone.
 bool FittingPoints::simulate(const Policy& policy, double tolerance) {
+  constexpr int kMostSweeps = 40;
+  constexpr double kClosed = 1e-3;  // of the first seam
+  const Index k = policy.model().system->endogenous, others = problem_.stretches - 1;
+  const auto seam = [&] {
+    return largest(at.states.block(1, 0, others, k) -
+                   at.choices.block(at.states.rows() - others - 1, 0, others, k));
+  };
+  if (!sweep(policy, tolerance)) return false;
+  if (problem_.iteration.acceleration == Acceleration::none || is_provisional_) return true;
+  const double closed = std::max(kClosed * seam(), 10 * tolerance);
+  for (int i = 0; i < kMostSweeps && !bounded_ && seam() > closed; ++i) {
+    if (!sweep(policy, tolerance)) return false;
+  }
+  return true;
+}
+
+bool FittingPoints::sweep(const Policy& policy, double tolerance) {
   const System& system = *policy.model().system;
   const Index k = system.endogenous, paths = problem_.stretches, rows = at.states.rows();
   at.expectations.resize(rows, system.expectations);
@@ -83,6 +110,8 @@ bool FittingPoints::simulate(const Policy& policy, double tolerance) {
           }
           at.states.block(row, 0, block.count, k) = block.state.topLeftCorner(block.count, k);
           load(at.choices, row, block.count, block.choice);
+          if (pace_ > 0)
+            block.choice.topRows(block.count) += pace_ * move_.middleRows(row, block.count);
           if (!solver.solve(block, tolerance)) solved = false;
           store(block.choice, row, block.count, at.choices);
           store(block.expectation, row, block.count, at.expectations);
@@ -91,6 +120,16 @@ bool FittingPoints::simulate(const Policy& policy, double tolerance) {
       true);
   bounded_ = bounded;
   return solved;
+}
+
+// A damped iteration moves the choices by much the same each time.
+void FittingPoints::note_move(const Matrix& before) {
+  if (problem_.iteration.acceleration != Acceleration::none) return;
+  if (move_.size() > 0) {
+    const double ratio = (at.choices - before).cwiseProduct(move_).sum() / move_.squaredNorm();
+    pace_ = ratio > 0 ? std::min(ratio, 1.0) : 0;
+  }
+  move_ = at.choices - before;
 }
 
 // Rows that newly fail start afresh; by every means, if that is the first time.
@@ -145,6 +184,7 @@ bool FittingPoints::update(const Policy& policy, double tolerance, double share_
   if (!solved) {
     // The failed rows stay NaN for the report, unless there is a good point to go back to.
     if (updated_) at.choices = before;
+    pace_ = 0;
     return false;
   }
   for (int row : lost) at.choices.row(row) = before.row(row);
@@ -158,6 +198,7 @@ bool FittingPoints::update(const Policy& policy, double tolerance, double share_
   change_ = updated_ ? std::max(changes.mean(), tolerance > kExact ? tolerance : 0) : kInfinity;
   updated_ = true;
   if (problem_.stretches) {
+    note_move(before);
     fitter_->set_points(
         at.states, std::isfinite(change_) ? largest(changes.head(system.endogenous)) : kInfinity);
   }
@@ -172,9 +213,13 @@ Fitter::Fit FittingPoints::fit(const Matrix& values, const Matrix& start) {
   return fitter_->fit(by_regime(values, values.rows() / points_), start);
 }
 
-Matrix FittingPoints::fit(const Matrix& values) {
+void FittingPoints::set_units(const Matrix& values) {
   units = values.colwise().norm() / std::sqrt(static_cast<double>(values.rows()));
   units = (units.array() > 0).select(units, 1.0);
+}
+
+Matrix FittingPoints::fit(const Matrix& values) {
+  set_units(values);
   require(values.rows() == at.states.rows(), "the values do not match the points");
   return fitter_->first_fit(by_regime(values, values.rows() / points_));
 }
@@ -234,12 +279,13 @@ Course FittingPoints::iterate_as_published(Matrix& coefficients, const Map& map,
   };
   return iterate(coefficients, watched, [&](double residual) -> Verdict {
     const bool free = may_stop && !bounded_;
-    if (problem_.watch_coefficients) return {moved, 0, free};
+    const bool map_changed = std::exchange(is_provisional_, !may_stop) || !may_stop;
+    if (problem_.watch_coefficients) return {moved, 0, free, map_changed};
     const double step = options.damping * residual;
     if (!std::isfinite(change_)) return {step, 0, false};
     // An accelerated iteration can stand still for a step while it is yet far away.
     const bool plain = options.acceleration == Acceleration::none;
-    return {plain ? change_ : std::max(change_, step), 0, free};
+    return {plain ? change_ : std::max(change_, step), 0, free, map_changed};
   });
 }
 

@@ -26,6 +26,7 @@ struct Problem {
   bool watch_coefficients = false;
   // On the square of each term's coefficient, if not empty.
   Vector penalties = {};
+  bool fits_iteratively = false;  // by `iterative_fitter`
 };
 
 // Where an iteration ended; its course says whether that is a fixed point in truth.
@@ -69,6 +70,7 @@ class FittingPoints {
   // the chain. Without `start`, the fit is made from nothing.
   Fitter::Fit fit(const Matrix& values, const Matrix& start);
   Matrix fit(const Matrix& values);
+  void set_units(const Matrix& values);
   // Regresses on other states than `at`'s from now on.
   void move_to(const Matrix& states);
 
@@ -83,11 +85,14 @@ class FittingPoints {
 
   // A tolerance for the equations at the points that keeps ahead of the iteration.
   double tolerance() const;
-  // The size of each fitted function, as last seen by `fit(values)`; one for logarithms.
+  // The size of each fitted function, as last seen by `set_units` or `fit(values)`; one for
+  // logarithms.
   Vector units;
 
  private:
   bool simulate(const Policy& policy, double tolerance);
+  bool sweep(const Policy& policy, double tolerance);
+  void note_move(const Matrix& before);
   bool solve_most(const Policy& policy, double tolerance, Index most_lost);
 
   const Problem& problem_;
@@ -97,8 +102,12 @@ class FittingPoints {
   Indices failures_;           // of each row, in a row
   double change_ = kInfinity;  // the choices' mean relative change in the last update
   double residual_ = 1e-4;
+  // The choices' last change on a path, and its ratio to the one before.
+  Matrix move_;
+  double pace_ = 0;
   bool bounded_ = false;  // whether a bound held the path back in it
   bool updated_ = false;
+  bool is_provisional_ = false;  // whether the method's map still changes between iterations
 };
 
 }  // namespace expectonce

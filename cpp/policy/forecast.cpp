@@ -32,6 +32,7 @@ void Approximation::to_fit(Eigen::Ref<Matrix> values) const {
 
 struct FittedForecast::Worker {
   const FittedForecast* owner;
+  bool is_rough = false;
   Matrix shifts = {};
   Lanes at = {}, node = {}, values = {}, gaps = {}, whitened = {}, edge = {}, inside = {};
   Basis::Scratch scratch = {};
@@ -75,7 +76,8 @@ struct FittedForecast::Worker {
 
   void fitted(const Lanes& states, int count, Lanes& out) {
     const Approximation& a = owner->approximation;
-    a.basis->evaluate(states, count, a.coefficients, out, scratch);
+    is_rough ? a.basis->evaluate_roughly(states, count, a.coefficients, out, scratch)
+             : a.basis->evaluate(states, count, a.coefficients, out, scratch);
     count_work(a.basis->cost() * static_cast<double>(padded(count) * (out.cols() + 1)));
     a.from_fit(out);
   }
@@ -92,10 +94,13 @@ struct FittedForecast::Worker {
     if (!(squares.head(count) > radius * radius).any()) return fitted(states, count, out);
     const Lane reach = (squares.sqrt() / radius).max(1.0);
 
-    inside.setZero(kLanes, out.cols());
     edge = states;
     edge.leftCols(centre.size()).rowwise() = centre.transpose();
-    fitted(edge, count, inside);
+    // An iteration changes the coefficients only between the lives of workers.
+    if (owner->model_->shocks.regimes() > 1 || inside.cols() == 0) {
+      inside.setZero(kLanes, out.cols());
+      fitted(edge, kLanes, inside);
+    }
     edge.leftCols(centre.size()).array() += gaps.array().colwise() * reach.inverse();
     fitted(edge, count, out);
     for (int lane = 0; lane < count; ++lane) {
@@ -128,6 +133,7 @@ FittedForecast::FittedForecast(std::shared_ptr<const CalibratedModel> model, App
 }
 
 Forecast::Function FittedForecast::function() const { return Worker{this}; }
+Forecast::Function FittedForecast::rough_function() const { return Worker{this, true}; }
 
 double FittedForecast::cost() const {
   const Approximation& a = approximation;

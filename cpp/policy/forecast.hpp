@@ -19,6 +19,8 @@ class Forecast {
 
   virtual ~Forecast() = default;
   virtual Function function() const = 0;
+  // The same to seven or eight digits, if that is faster.
+  virtual Function rough_function() const { return function(); }
   virtual Index outputs() const = 0;
   virtual bool depends_on_choice() const { return true; }
   // The choices that it may depend on: the next endogenous states, unless it says otherwise.
@@ -70,6 +72,7 @@ class FittedForecast final : public Forecast {
   FittedForecast(std::shared_ptr<const CalibratedModel> model, Approximation approximation);
 
   Function function() const override;
+  Function rough_function() const override;
   Index outputs() const override { return approximation.signs.size(); }
   bool depends_on_choice() const override { return approximation.timing == Timing::next; }
   double cost() const override;

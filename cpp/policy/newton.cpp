@@ -216,6 +216,90 @@ LaneSet NewtonSolver::solve(Block& block, double tolerance, int most_steps, bool
   return failed | active;
 }
 
+// With the last factorisation, and the forecast moved along its slopes.
+void NewtonSolver::step_again(Block& block) {
+  for (Index i = 0; i < size_; ++i)
+    system_.side(i) = interpreter_.output(i) * weights_.col(i).array();
+  system_.substitute();
+  for (Index i = 0; i < size_; ++i) block.choice.col(i).array() -= system_.side(i);
+  limits_.project(block.choice);
+  const Indices& inputs = forecast_.inputs();
+  for (Index i = 0; i < block.expectation.cols(); ++i) {
+    Lane value = block.expectation.col(i);
+    for (Index j = 0; j < length(inputs); ++j)
+      value -= forecast_.slope(i, j) * system_.side(inputs[j]);
+    block.expectation.col(i) = value;
+  }
+}
+
+// The error of the slopes may grow with the step, so that of the forecast with its square.
+bool NewtonSolver::may_extrapolate(double size, double tolerance) {
+  constexpr double kMargin = 2;
+  constexpr int kOldest = 8;
+  const double ratio = size / drift_.size;
+  return ++drift_.age < kOldest &&
+         kMargin * drift_.effect * ratio * std::max(ratio, 1.0) <= tolerance;
+}
+
+bool NewtonSolver::polish(Block& block, double tolerance, Predictor::Reader& help,
+                          double distance) {
+  constexpr double kNear = 0.2, kSlow = 0.05, kMargin = 2, kRounding = 2e-14;
+  constexpr int kMostSteps = 12;
+  const System::Differentiated& newton = model_.system->newton;
+  const auto sizes = [&] {
+    Lane size = merit().sqrt();
+    size.tail(kLanes - block.count).setZero();
+    return size;
+  };
+  // The rough forecast serves until the step that follows it could show its rounding.
+  bool is_rough = false;
+  const auto forecast = [&](double expected) {
+    is_rough = help.roughness < std::max(tolerance / 2, kSlow * expected);
+    is_rough ? help.rough_forecast(block, block.expectation) : forecast_.begin(block);
+  };
+  const bool may_end_roughly = help.roughness < tolerance / 2;
+  forecast_.slopes() = help.slopes;
+  limits_.prepare(block);
+  limits_.project(block.choice);
+  forecast(distance);
+  interpreter_.run(block);
+  weigh();
+  Lane last = Lane::Constant(kInfinity);
+  for (int step = 0; step < kMostSteps; ++step) {
+    const Lane size = sizes(), rate = size / last;
+    const auto open = (size > tolerance && (size >= kNoise || rate <= 0.5)).eval();
+    if (!(size < kNear).all()) return false;
+    const bool may_end = may_end_roughly || !is_rough;
+    if (may_end && !open.any()) return true;
+    const bool slow = step == 0 || (open && size > kNoise && rate > kSlow).any();
+    if (slow) {
+      if (step > 0) interpreter_.rerun(block);
+      assemble(system_);
+      system_.factor(block.count, first_lanes(block.count));
+    }
+    step_again(block);
+    // The forecast is not evaluated again if the progress so far shows that it would pass. Only
+    // a kink within the step could then have spoilt it.
+    const double expected = open.select((step == 0 ? size : rate) * size, 0).maxCoeff();
+    if (may_end && !slow && kMargin * expected <= tolerance) {
+      if (!model_.system->has_kinks && limits_.all().empty()) return true;
+      interpreter_.rerun(block, newton.first_partial());
+      if ((sizes() <= std::max(tolerance, kRounding)).all()) return true;
+    }
+    if (step > 0 || !may_end_roughly) {
+      if (!forecast_.inputs().empty() || !may_end) forecast(expected);
+    } else if (!may_extrapolate(size.maxCoeff(), tolerance)) {
+      extrapolated_ = block.expectation;
+      forecast(expected);
+      extrapolated_ = (extrapolated_ - block.expectation) * help.effects.asDiagonal();
+      drift_ = {lane_sizes(extrapolated_).head(block.count).maxCoeff(), size.maxCoeff()};
+    }
+    interpreter_.rerun(block, newton.first_partial());
+    last = size;
+  }
+  return false;
+}
+
 const Lanes& NewtonSolver::respond(Block& block) {
   const Index m = model_.system->expectations, width = size_ + m;
   const System::Differentiated& newton = model_.system->newton;

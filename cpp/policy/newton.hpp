@@ -4,6 +4,7 @@
 #include "../support/lane_system.hpp"
 #include "forecast.hpp"
 #include "limits.hpp"
+#include "predictor.hpp"
 
 namespace expectonce {
 
@@ -24,6 +25,8 @@ class MovingForecast {
   void differentiate(Block& block);
   // The same slopes in every lane: a row for each expectation.
   void assume(const Matrix& slope);
+  // A group of columns for each input.
+  Lanes& slopes() { return slopes_; }
   auto slope(Index expectation, Index input) const {
     return slopes_.col(input * shifted_.cols() + expectation).array();
   }
@@ -46,6 +49,13 @@ class NewtonSolver {
   LaneSet solve(Block& block, double tolerance, int most_steps = kMostNewtonSteps,
                 bool is_hurried = false);
 
+  // The same from choices that are within about `distance` of a solution, with the slopes that
+  // `help` has read. One factorisation serves for as long as it makes good progress. False if some
+  // lane is not near.
+  bool polish(Block& block, double tolerance, Predictor::Reader& help, double distance);
+  // Drops what `polish` has learnt from earlier calls.
+  void forget() { drift_ = {}; }
+
   // How a solution moves if the forecast rises by one in expectation j: the choices and then the
   // expectations, in group j of the result's columns.
   const Lanes& respond(Block& block);
@@ -56,6 +66,8 @@ class NewtonSolver {
   void weigh();
   void assemble(LaneSystem& system);
   void find_step(const Block& block, const LaneSet& active);
+  void step_again(Block& block);
+  bool may_extrapolate(double size, double tolerance);
   Lane merit() const;
 
   const CalibratedModel& model_;
@@ -66,7 +78,13 @@ class NewtonSolver {
   Limits limits_;
   LaneSystem system_;
   std::optional<LaneSystem> response_system_;
-  Lanes weights_, step_, start_, response_;
+  Lanes weights_, step_, start_, response_, extrapolated_;
+  // What extrapolating the forecast over a first step last added to the residuals, and their size
+  // before that step.
+  struct Drift {
+    double effect = kInfinity, size = 1;
+    int age = 0;
+  } drift_;
 };
 
 // What the chord method keeps fixed: the steady state's Jacobian and the forecast's slope there.

@@ -1,5 +1,7 @@
 #include "policy.hpp"
 
+#include <utility>
+
 #include "bracket.hpp"
 
 namespace expectonce {
@@ -41,7 +43,7 @@ Matrix over_blocks(const CalibratedModel& model, const Decisions& at, Index outp
   };
   PerThread<Own> owns(context,
                       [&] { return Own{system.block(), Lanes::Zero(kLanes, outputs), make()}; });
-  Matrix result(rows, outputs);
+  Matrix result = room_for(rows, outputs);
   parallel_for(context, block_count(rows), cost * static_cast<double>(rows),
                [&](Index index, const Thread& thread) {
                  auto& [block, out, function] = owns[thread];
@@ -56,6 +58,9 @@ Matrix over_blocks(const CalibratedModel& model, const Decisions& at, Index outp
                });
   return result;
 }
+
+// Newton's own Jacobian then costs little.
+bool is_small(const System& system) { return system.choices <= 4 && system.endogenous <= 1; }
 
 double tape_cost(const Tape& tape) {
   return kFlopsPerInstruction * static_cast<double>(tape.instructions());
@@ -83,19 +88,75 @@ double Policy::cost() const {
   return 3 * (tape_cost(model_->system->newton.tape) + (forecast_ ? forecast_->cost() : 0));
 }
 
+Index Policy::training_size() const {
+  const System& system = *model_->system;
+  const bool applies = forecast_ && !guide_.first_guess && !system.has_laws() && !is_small(system);
+  return applies ? Predictor::sample_size(*model_) : 0;
+}
+
+Policy Policy::trained(const Decisions& sample, const Context& context) const {
+  require(training_size() > 0, "this policy cannot be trained");
+  Policy other = *this;
+  other.predictor_ = std::make_shared<Predictor>(*model_, *forecast_, sample, context);
+  return other;
+}
+
 Policy::Solver::Solver(const Policy& policy, const Policy* before)
     : policy_(policy),
       first_guess_(policy.guide_.first_guess ? policy.guide_.first_guess->function() : nullptr) {
-  // Newton's own Jacobian costs little in a small system, and is needed at a kink.
+  // Newton's own Jacobian is needed at a kink.
   const System& system = *policy.model_->system;
-  const bool small = system.choices <= 4 && system.endogenous <= 1;
   const bool plain = !system.has_kinks && !system.has_laws() && system.limits.empty();
   const bool unguided = first_guess_ && policy.guide_.slope.isZero(0);
-  if (!small && plain && !unguided && policy.regular() && !policy.linear_) {
+  if (!is_small(system) && plain && !unguided && policy.regular() && !policy.linear_) {
     chord_.emplace(*policy.model_, policy.forecast_.get(), policy.chord_);
   }
   const Policy& leaving = before ? *before : policy;
   if (system.has_laws()) laws_.emplace(static_cast<const LawForecast&>(*leaving.forecast_));
+  if (policy.predictor_) predictor_.emplace(*policy.predictor_, *policy.forecast_);
+}
+
+NewtonSolver& Policy::Solver::newton() {
+  if (!newton_) newton_.emplace(*policy_.model_, policy_.forecast_.get(), policy_.guide_.slope);
+  return *newton_;
+}
+
+// A prediction misses by much the same at neighbouring states, so the last miss is added to it.
+void Policy::Solver::move_on(Block& block, const Lanes* before, double tolerance) {
+  constexpr int kLeftAlone = 4;
+  const bool has_miss = std::exchange(has_miss_, false) && before;
+  untried_ = std::max(untried_ - 1, 0);
+  if (predictor_ && tolerance != kGuess && untried_ == 0) {
+    held_ = block.choice;
+    predictor_->read(block);
+    block.choice = predictor_->choices;
+    if (has_miss) block.choice += miss_;
+    if (newton().polish(block, tolerance, *predictor_, kInfinity)) {
+      miss_ = block.choice - predictor_->choices;
+      has_miss_ = true;
+      return;
+    }
+    block.choice = held_;
+    untried_ = kLeftAlone;
+  }
+  before ? follow(block, *before) : guess(block);
+  solve(block, tolerance);
+}
+
+void Policy::Solver::forget() {
+  has_miss_ = false;
+  untried_ = 0;
+  if (newton_) newton_->forget();
+}
+
+void Policy::Solver::polish(Block& block, double tolerance, double distance) {
+  if (predictor_) {
+    held_ = block.choice;
+    predictor_->read(block, false);
+    if (newton().polish(block, tolerance, *predictor_, distance)) return;
+    block.choice = held_;
+  }
+  solve(block, tolerance);
 }
 
 void Policy::Solver::add_response(const Matrix& transposed, int count, Lanes& to) {
@@ -112,15 +173,17 @@ void Policy::Solver::guess(Block& block) {
 }
 
 void Policy::Solver::follow(Block& block, const Lanes& before) {
-  if (first_guess_) return guess(block);
+  first_guess_ ? guess(block) : shift(block, before);
+}
+
+void Policy::Solver::shift(Block& block, const Lanes& before) {
   gaps_ = (block.state - before).leftCols(before.cols() - 1);
   add_response(policy_.response_transposed_, block.count, block.choice);
 }
 
 LaneSet Policy::Solver::attempt(Block& block, double tolerance, int most_steps) {
   if (chord_ && chord_->solve(block, tolerance)) return {};
-  if (!newton_) newton_.emplace(*policy_.model_, policy_.forecast_.get(), policy_.guide_.slope);
-  return newton_->solve(block, tolerance, most_steps, most_steps < kMostNewtonSteps);
+  return newton().solve(block, tolerance, most_steps, most_steps < kMostNewtonSteps);
 }
 
 // Walks from the point of reference to the block's states, each solution starting the next.

@@ -3,6 +3,7 @@
 
 #include "../local/first_order.hpp"
 #include "laws.hpp"
+#include "predictor.hpp"
 #include "rescue.hpp"
 
 namespace expectonce {
@@ -27,9 +28,15 @@ class Policy {
   Policy(std::shared_ptr<const CalibratedModel> model, const FirstOrder& first_order);
 
   const CalibratedModel& model() const { return *model_; }
+  const Guide& guide() const { return guide_; }
   // Whether the equations determine the choices near the point of reference.
   bool regular() const { return chord_.regular(); }
   double cost() const;
+
+  // How many solved states `trained` needs; zero if it would be no faster.
+  Index training_size() const;
+  // The same policy, but faster along paths and at nodes that are like the sample's states.
+  Policy trained(const Decisions& sample, const Context& context) const;
 
   Decisions operator()(Matrix states, double tolerance, const Context& context) const;
   // The same, from the choices that are there.
@@ -50,8 +57,17 @@ class Policy {
     void guess(Block& block);
     // Guesses from the choices in `block`, which were made at the states `before`.
     void follow(Block& block, const Lanes& before);
+    // The same by the guide's plane, even if it has a first guess.
+    void shift(Block& block, const Lanes& before);
     // Solves from the choices in `block`. Lanes that fail get NaN choices.
     bool solve(Block& block, double tolerance, bool retrying = true);
+    // Solves at the block's states, which are a period or a node away from those `before`. With
+    // none, there are no choices to start from.
+    void move_on(Block& block, const Lanes* before, double tolerance);
+    // Must come between unrelated blocks, or the rounding depends on which thread took them.
+    void forget();
+    // Solves from choices that are about `distance` from the solution.
+    void polish(Block& block, double tolerance, double distance);
 
     // For a model with laws of motion. `next` comes with the states that have none; this fills
     // in the others, so that the laws hold at the choices that it also finds there.
@@ -61,6 +77,7 @@ class Policy {
     Laws& laws() { return *laws_; }
 
    private:
+    NewtonSolver& newton();
     LaneSet retry(Block& block, int stage, double tolerance);
     LaneSet attempt(Block& block, double tolerance, int most_steps = kMostNewtonSteps);
     LaneSet approach(Block& block, int steps, double tolerance);
@@ -74,6 +91,10 @@ class Policy {
     std::optional<RescueSolver> rescue_;
     std::optional<Laws> laws_;
     Lanes gaps_;
+    std::optional<Predictor::Reader> predictor_;
+    Lanes miss_, held_;  // of the last prediction; and the choices to fall back on
+    bool has_miss_ = false;
+    int untried_ = 0;  // blocks for which a predictor that failed is left alone
   };
 
  private:
@@ -85,6 +106,7 @@ class Policy {
   Guide guide_;
   Matrix response_transposed_, linear_expectation_;
   Chord chord_;
+  std::shared_ptr<const Predictor> predictor_;
   bool linear_ = false;
 };
 

@@ -25,6 +25,7 @@ struct QuadratureForecast::Worker {
     const bool has_laws = model.system->has_laws();
     const Index m = model.system->expectations;
     lost.setZero();
+    solver.forget();
     if (has_laws) solver.leave(today);
     for (Index regime = 0; regime < shocks.regimes(); ++regime) {
       const Lane chance = model.chance_of(regime, today.state);
@@ -34,8 +35,7 @@ struct QuadratureForecast::Worker {
         if (has_laws) {
           solver.arrive(next, owner.tolerance);
         } else {
-          solver.follow(next, before);
-          solver.solve(next, owner.tolerance);
+          solver.move_on(next, &before, owner.tolerance);
           before = next.state;
           integrands.run(next);
         }

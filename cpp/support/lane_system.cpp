@@ -14,28 +14,44 @@ LaneSystem::LaneSystem(Index size, Index sides, const Elimination* order)
   if (order) core_.emplace_back(length(order->core_rows), sides);
 }
 
-void LaneSystem::solve_in_order(int count, const LaneSet& active) {
-  const auto at = [&](int number) { return slot(size_ * sides_ + number); };
+void LaneSystem::factor_in_order(int count, const LaneSet& active) {
   for (const Elimination::Step& step : order_->steps) {
-    at(step.pivot) = at(step.pivot).inverse();
+    ordered(step.pivot) = ordered(step.pivot).inverse();
     auto target = step.targets.begin();
     for (const auto [row, own] : step.below) {
-      const Lane factor = at(own) * at(step.pivot);
-      for (const auto [column, source] : step.across) at(*target++) -= factor * at(source);
-      for (Index n = 0; n < sides_; ++n) side(row, n) -= factor * side(step.row, n);
+      const Lane multiple = ordered(own) *= ordered(step.pivot);
+      for (const auto [column, source] : step.across)
+        ordered(*target++) -= multiple * ordered(source);
     }
   }
 
   LaneSystem& core = core_.front();
   const Indices &rows = order_->core_rows, &columns = order_->core_columns;
-  core.clear();
   for (Index i = 0; i < core.size_; ++i) {
     for (Index j = 0; j < core.size_; ++j) {
-      if (has(rows[i], columns[j])) core.entry(i, j) = entry(rows[i], columns[j]);
+      if (has(rows[i], columns[j])) {
+        core.entry(i, j) = entry(rows[i], columns[j]);
+      } else {
+        core.entry(i, j).setZero();
+      }
     }
+  }
+  core.factor(count, active);
+}
+
+void LaneSystem::substitute_in_order() {
+  for (const Elimination::Step& step : order_->steps) {
+    for (const auto [row, own] : step.below) {
+      for (Index n = 0; n < sides_; ++n) side(row, n) -= ordered(own) * side(step.row, n);
+    }
+  }
+
+  LaneSystem& core = core_.front();
+  const Indices &rows = order_->core_rows, &columns = order_->core_columns;
+  for (Index i = 0; i < core.size_; ++i) {
     for (Index n = 0; n < sides_; ++n) core.side(i, n) = side(rows[i], n);
   }
-  core.solve(count, active);
+  core.substitute();
 
   solution_.resize(kLanes, size_ * sides_);
   for (Index n = 0; n < sides_; ++n) {
@@ -43,24 +59,27 @@ void LaneSystem::solve_in_order(int count, const LaneSet& active) {
     for (Index j = 0; j < core.size_; ++j) unknown(columns[j]) = core.side(j, n);
     for (const Elimination::Step& step : order_->steps | std::views::reverse) {
       Lane sum = side(step.row, n);
-      for (const auto [column, source] : step.across) sum -= at(source) * unknown(column);
-      unknown(step.column) = sum * at(step.pivot);
+      for (const auto [column, source] : step.across) sum -= ordered(source) * unknown(column);
+      unknown(step.column) = sum * ordered(step.pivot);
     }
   }
   entries_.leftCols(size_ * sides_) = solution_;
 }
 
-void LaneSystem::solve_one_by_one(int count) {
-  for (int lane = 0; lane < count; ++lane) {
+void LaneSystem::solve_one_by_one() {
+  for (int lane = 0; lane < unfactored_; ++lane) {
     Matrix both = entries_.row(lane).reshaped(width(), size_).transpose();
     both.rightCols(sides_) = solve_linear(both.leftCols(size_), both.rightCols(sides_));
     entries_.row(lane) = both.transpose().reshaped().transpose();
   }
 }
 
-void LaneSystem::solve_densely(int count, const LaneSet& active) {
+void LaneSystem::factor_densely(int count, const LaneSet& active) {
   constexpr Index kManySides = 16;
-  if (count <= kFewLanes && sides_ > kManySides) return solve_one_by_one(count);
+  unfactored_ = count <= kFewLanes && sides_ > kManySides ? count : 0;
+  if (unfactored_ > 0) return;
+  exchanges_.clear();
+  multiples_.clear();
   for (Index k = 0; k < size_; ++k) {
     Lane best = Lane::Zero();
     for (Index i = k + 1; i < size_; ++i) best = best.max(entry(i, k).abs());
@@ -69,13 +88,31 @@ void LaneSystem::solve_densely(int count, const LaneSet& active) {
       if (!(shortfall[lane] > 0) || !active[lane]) continue;
       Index row = k + 1;
       while (row + 1 < size_ && std::abs(entry(row, k)[lane]) != best[lane]) ++row;
-      for (Index j = k; j < width(); ++j) std::swap(entry(k, j)[lane], entry(row, j)[lane]);
+      for (Index j = k; j < size_; ++j) std::swap(entry(k, j)[lane], entry(row, j)[lane]);
+      exchanges_.push_back({k, row, lane});
     }
     entry(k, k) = entry(k, k).inverse();
     for (Index i = k + 1; i < size_; ++i) {
       if (entry(i, k).abs().sum() == 0) continue;  // most of a large Jacobian is zero
-      const Lane factor = entry(i, k) * entry(k, k);
-      for (Index j = k + 1; j < width(); ++j) entry(i, j) -= factor * entry(k, j);
+      const Lane multiple = entry(i, k) *= entry(k, k);
+      for (Index j = k + 1; j < size_; ++j) entry(i, j) -= multiple * entry(k, j);
+      multiples_.emplace_back(k, i);
+    }
+  }
+}
+
+void LaneSystem::substitute_densely() {
+  if (unfactored_ > 0) return solve_one_by_one();
+  auto exchange = exchanges_.begin();
+  auto multiple = multiples_.begin();
+  for (Index k = 0; k < size_; ++k) {
+    for (; exchange != exchanges_.end() && exchange->step == k; ++exchange) {
+      const auto [step, row, lane] = *exchange;
+      for (Index n = 0; n < sides_; ++n) std::swap(side(k, n)[lane], side(row, n)[lane]);
+    }
+    for (; multiple != multiples_.end() && multiple->first == k; ++multiple) {
+      const Index i = multiple->second;
+      for (Index n = 0; n < sides_; ++n) side(i, n) -= entry(i, k) * side(k, n);
     }
   }
   for (Index column = size_; column < width(); ++column) {

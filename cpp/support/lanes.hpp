@@ -13,6 +13,7 @@ inline constexpr int kPack = 8;    // points in the smallest unit of work
 
 // One row for each point of a block, one column for each quantity.
 using Lanes = Eigen::Matrix<double, kLanes, Eigen::Dynamic>;
+using RoughLanes = Eigen::Matrix<float, kLanes, Eigen::Dynamic>;
 using Lane = Eigen::Array<double, kLanes, 1>;
 using LaneSet = std::bitset<kLanes>;
 
@@ -36,6 +37,10 @@ struct Block {
   Index first = 0;  // the row of the whole sample that is in the first lane
 };
 
+// A matrix for blocks to be stored in. A large one is on huge pages where the system leaves that to
+// programs, as NumPy's arrays are: the first touch of small ones costs more than filling them.
+Matrix room_for(Index rows, Index columns);
+
 // Copies `count` rows from `first` on into the lanes, and the first of them into the rest.
 void load(const Matrix& from, Index first, int count, Lanes& to);
 void store(const Lanes& from, Index first, int count, Matrix& to);
@@ -46,6 +51,9 @@ Lane lane_sizes(const Lanes& values);
 // c (+)= a b for column-major operands. `rows` is a multiple of 4.
 void multiply(Index rows, Index columns, Index depth, const double* a, Index a_stride,
               const double* b, Index b_stride, double* c, Index c_stride, bool accumulate);
+// The same in single precision, where `rows` is a multiple of 8.
+void multiply(Index rows, Index columns, Index depth, const float* a, Index a_stride,
+              const float* b, Index b_stride, float* c, Index c_stride, bool accumulate);
 
 // out = in * right, on the first `count` lanes and the first `right.rows()` columns of `in`.
 inline void multiply(const Lanes& in, const Eigen::Ref<const Matrix>& right, int count,

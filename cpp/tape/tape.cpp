@@ -9,8 +9,8 @@ namespace expectonce {
 namespace {
 
 // `out` may be `a` or `b`.
-template <class Function>
-void each_lane(int width, double* out, const double* a, const double* b, Function function) {
+template <class Width, class Function>
+void each_lane(Width width, double* out, const double* a, const double* b, Function function) {
   for (int first = 0; first < width; first += kPack) {
 #pragma omp simd
     for (int i = 0; i < kPack; ++i) out[first + i] = function(a[first + i], b[first + i]);
@@ -32,7 +32,7 @@ void raise_lanes(int width, double* out, const double* a, const double* b) {
 
 // Both ratios follow Kahan: the rounding of u cancels between u - 1 and log u.
 void expm1_ratio_lanes(int width, double* out, const double* a, const double* b) {
-  double u[kLanes], log_u[kLanes];
+  double u[kLanes]{}, log_u[kLanes];
   each_lane(width, u, a, b, std::multiplies<>());
   exp_each(u, u, width);
   log_each(u, log_u, width);
@@ -45,7 +45,7 @@ void expm1_ratio_lanes(int width, double* out, const double* a, const double* b)
 }
 
 void log1p_ratio_lanes(int width, double* out, const double* a, const double* b) {
-  double u[kLanes], log_u[kLanes];
+  double u[kLanes]{}, log_u[kLanes];
   each_lane(width, u, a, b, [](double x, double rate) { return 1 + x * rate; });
   log_each(u, log_u, width);
 #pragma omp simd
@@ -60,7 +60,7 @@ void log1p_ratio_lanes(int width, double* out, const double* a, const double* b)
 Tape::Tape(const Graph& graph, const Indices& outputs) {
   const int size = graph.size();
   constexpr int kKept = std::numeric_limits<int>::max();
-  Indices stage(size), last_use(size, -1), location(size);
+  Indices stage(size), last_use(size, -1), location(size), done_after(size);
   for (int i = 0; i < size; ++i) {
     const Node& node = graph[i];
     stage[i] = node.op <= Op::parameter ? 0 : node.op == Op::state ? 1 : arity(node.op) ? 0 : 2;
@@ -94,9 +94,13 @@ Tape::Tape(const Graph& graph, const Indices& outputs) {
       instruction.target = location[i] = unused.back();
       unused.pop_back();
       stages_[current].push_back(instruction);
+      if (current == 2) done_after[i] = static_cast<int>(stages_[2].size());
     }
   }
-  for (int output : outputs) results_.push_back(location[output]);
+  for (int output : outputs) {
+    results_.push_back(location[output]);
+    needed_.push_back(std::max(done_after[output], needed_.empty() ? 0 : needed_.back()));
+  }
 }
 
 Interpreter::Interpreter(const Tape& tape, const Vector& parameters)
@@ -114,13 +118,27 @@ Vector Interpreter::first_lane() const {
   return values;
 }
 
+void Interpreter::rerun(const Block& block, Index outputs) {
+  execute(2, &block, nullptr, nullptr, tape_->needed_[outputs - 1]);
+}
+
 void Interpreter::execute(int stage, const Block* block, const Vector* parameters,
-                          const Lanes* by_lane) {
+                          const Lanes* by_lane, Index instructions) {
   const int width = block ? padded(block->count) : kLanes;
+  std::span chosen(tape_->stages_[stage]);
+  if (instructions >= 0) chosen = chosen.first(instructions);
+  if (block) count_work(kFlopsPerInstruction * width * static_cast<double>(chosen.size()));
+  // A full block's loops are unrolled.
+  width == kLanes
+      ? interpret(chosen, std::integral_constant<int, kLanes>(), block, parameters, by_lane)
+      : interpret(chosen, width, block, parameters, by_lane);
+}
+
+template <class Width>
+void Interpreter::interpret(std::span<const Tape::Instruction> instructions, Width width,
+                            const Block* block, const Vector* parameters, const Lanes* by_lane) {
   double* const base = registers_.data();
-  if (block)
-    count_work(kFlopsPerInstruction * width * static_cast<double>(tape_->stages_[stage].size()));
-  for (const auto& instruction : tape_->stages_[stage]) {
+  for (const auto& instruction : instructions) {
     double* const out = base + instruction.target * Index{kLanes};
     // A leaf's `a` is no register.
     const bool leaf = arity(instruction.op) == 0;
@@ -133,9 +151,9 @@ void Interpreter::execute(int stage, const Block* block, const Vector* parameter
     };
     // clang-format off
     switch (instruction.op) {
-      case Op::constant: std::fill_n(out, width, instruction.value); break;
+      case Op::constant: std::fill_n(out, +width, instruction.value); break;
       case Op::parameter:
-        by_lane ? copy(*by_lane) : void(std::fill_n(out, width, (*parameters)[instruction.a]));
+        by_lane ? copy(*by_lane) : void(std::fill_n(out, +width, (*parameters)[instruction.a]));
         break;
       case Op::state: copy(block->state); break;
       case Op::choice: copy(block->choice); break;
@@ -153,8 +171,8 @@ void Interpreter::execute(int stage, const Block* block, const Vector* parameter
       case Op::expm1_ratio: expm1_ratio_lanes(width, out, x, y); break;
       case Op::log1p_ratio: log1p_ratio_lanes(width, out, x, y); break;
       // A NaN on either side must come through.
-      case Op::maximum: lanes([](double a, double b) { return (a < b) | (b != b) ? b : a; }); break;
-      case Op::minimum: lanes([](double a, double b) { return (b < a) | (b != b) ? b : a; }); break;
+      case Op::maximum: lanes([](double a, double b) { return ((a < b) | (b != b)) ? b : a; }); break;
+      case Op::minimum: lanes([](double a, double b) { return ((b < a) | (b != b)) ? b : a; }); break;
       case Op::less: lanes([](double a, double b) { return a < b ? 1.0 : 0.0; }); break;
       case Op::mask: lanes([](double a, double b) { return a != 0 ? b : 0.0; }); break;
       case Op::sin: lanes([](double a, double) { return std::sin(a); }); break;

@@ -1,6 +1,8 @@
 // Flat programs that evaluate a graph over a block of points at a time.
 #pragma once
 
+#include <span>
+
 #include "../support/lanes.hpp"
 #include "graph.hpp"
 
@@ -26,6 +28,7 @@ class Tape {
   // What depends on parameters alone, what also on the state, and the rest.
   std::array<std::vector<Instruction>, 3> stages_;
   Indices results_;
+  Indices needed_;  // of the last stage's instructions, by the outputs up to each
   int registers_ = 0;
 };
 
@@ -39,6 +42,8 @@ class Interpreter {
   // Computes what depends on the state alone; `rerun` may then follow many times.
   void prepare(const Block& block) { execute(1, &block, nullptr); }
   void rerun(const Block& block) { execute(2, &block, nullptr); }
+  // For the first so many outputs alone.
+  void rerun(const Block& block, Index outputs);
   void run(const Block& block) {
     prepare(block);
     rerun(block);
@@ -52,7 +57,10 @@ class Interpreter {
 
  private:
   void execute(int stage, const Block* block, const Vector* parameters,
-               const Lanes* by_lane = nullptr);
+               const Lanes* by_lane = nullptr, Index instructions = -1);
+  template <class Width>
+  void interpret(std::span<const Tape::Instruction> instructions, Width width, const Block* block,
+                 const Vector* parameters, const Lanes* by_lane);
 
   const Tape* tape_;
   Lanes registers_;

@@ -323,6 +323,7 @@ class Guide:
 
 class Policy:
     regular: bool
+    training_size: int
     @overload
     def __init__(self, model: CalibratedModel, *, first_order: FirstOrder) -> None: ...
     @overload
@@ -335,6 +336,7 @@ class Policy:
         first_guess: Approximation | None = None,
     ) -> None: ...
     def __call__(self, states: _Array, tolerance: float, context: Context) -> Decisions: ...
+    def trained(self, sample: Decisions, context: Context) -> Policy: ...
     def refine(self, at: Decisions, tolerance: float, context: Context) -> Decisions: ...
     def try_newton(self, at: Decisions, tolerance: float, context: Context) -> Decisions: ...
     def simulate(
@@ -400,6 +402,7 @@ class Problem:
         upper: _Array = ...,
         watch_coefficients: bool = False,
         penalties: _Array = ...,
+        fits_iteratively: bool = False,
     ) -> None: ...
 
 class FixedPoint:
@@ -423,6 +426,12 @@ def held_terms(
     second_order: SecondOrder | None,
     fitted: Polynomial,
 ) -> HeldTerms: ...
+def local_coefficients(
+    model: CalibratedModel,
+    first_order: FirstOrder,
+    second_order: SecondOrder | None,
+    hermite: Polynomial,
+) -> _Array: ...
 def default_points(terms: int) -> int: ...
 def default_width(dimensions: int) -> float: ...
 def hermite_preconditioner(
@@ -439,6 +448,7 @@ def solve_by_engine(
     projected: bool = False,
     share_to_lose: float = 0.0,
     by_newton: bool = False,
+    first_coefficients: _Array = ...,
     context: Context,
 ) -> FixedPoint: ...
 
@@ -538,6 +548,7 @@ def solve_euler(
     expectations: ExpectationSource,
     update: Update,
     bounds_pace: float = 0.0,
+    is_realised: bool = False,
     context: Context,
 ) -> FixedPoint: ...
 def solve_value_function(

@@ -6,8 +6,6 @@ import contextlib
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from . import _core
 from ._checks import Array
 from ._errors import ConvergenceError, Error, ModelError, SteadyStateError
@@ -92,7 +90,7 @@ def _solve(request: Request) -> Result:
         compiled.form(*published.form)  # It says why the method does not apply, if so.
         first_order, domain = local_solution(request, model)
         start = FromFirstOrder(first_order, earlier=request.initial)
-        return solve_as_published(request, domain, start, first_order), []
+        return solve_as_published(request, domain, start, first_order)
 
     local = model.with_program(compiled.local_program) if compiled.declared.laws else model
     found = _core.find_first_order(local.core, slope=None, context=request.context)
@@ -218,7 +216,7 @@ def _without_first_order(
         request, model, None, starts, _sample(request.initial) if request.initial else None
     )
 
-    asked = compiled.declared.laws or np.isfinite(request.state_bounds).any()
+    asked = compiled.declared.laws or request.has_state_bounds
     hopeful = model.shocks.random and len(setting.columns) <= MOST_DIMENSIONS
     try:
         if asked or hopeful:

@@ -106,9 +106,9 @@ def solve_quietly(model: Model, options: Options) -> Solution:
     path = access.own_path(model) if isinstance(model, Model) else None
     if path and options.method == "auto":
         return given_path(model, options, began, path)
-    solution = stationary_solution(
-        model, replace(options, initial=long_run_of(options.initial)), began
-    )[0]
+    if options.initial is not None:
+        options = replace(options, initial=long_run_of(options.initial))
+    solution = stationary_solution(model, options, began)[0]
     if path:
         summary_of(solution).warnings.append(
             f'the file asks for a path, which method="{options.method}" does not compute. This is '

@@ -40,10 +40,15 @@ class TooFewPointsError(ModelError):
     """A grid cannot carry a basis. A search over degrees stops there."""
 
 
+def path_generator(seed: int) -> np.random.Generator:
+    """Of the shocks on the path that a solve with this seed is fitted to."""
+    return np.random.default_rng([seed, 2])
+
+
 def describe_range(model: CalibratedModel, column: int, rows: Array) -> str:
     layout, own = model.layout, rows[:, column]
-    ends = own[[own.argmin(), own.argmax()]]
-    low, high = (np.exp(ends.clip(None, 700)) if layout.in_logs[column] else ends).tolist()
+    ends = own.item(own.argmin()), own.item(own.argmax())
+    low, high = (math.exp(min(end, 700)) if layout.in_logs[column] else end for end in ends)
     return f"{layout.state_labels[column]} {low:.4g} to {high:.4g}"
 
 
@@ -238,7 +243,7 @@ class Domain:
 
     def pilot_path(self, periods: int) -> tuple[Array, Array]:
         """States under the pilot, and the standard shock that follows each."""
-        model, random = self.model, np.random.default_rng([self.seed, 2])
+        model, random = self.model, path_generator(self.seed)
         model.require_room(periods, 1)
         if not model.shocks.random or self.pilot is None:
             lack = "no shocks" if self.pilot else "no first-order solution"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +21,7 @@ from .basis import (
 )
 from .domain import Domain
 from .grades import Bends, Grades, next_grades
-from .grids import path_length
+from .grids import Ergodic, path_length
 from .regression import QR
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ _TERMS_TO_BEGIN_LINEAR = 200
 # a quadrature at each, so either allows fewer.
 _MOST_TERMS, _MOST_COSTLY_TERMS = 6000, 1400
 _MOST_COMPLETE_TERMS = 700  # beyond which a search gives higher degrees to some directions only
+_MOST_TERMS_WITH_GRAM = 2500  # of a quadratic, beyond which an iterative fit is faster
 _NO_SPREAD = 1e-12  # points that vary less than this give no scale
 
 _FAMILIES = {
@@ -121,6 +123,18 @@ class PolynomialChoice(BasisChoice):
         affordable = (d for most, d in _DEGREES_AT_KINKS.items() if domain.dimensions <= most)
         return next(affordable, _DEGREES_AT_KINKS_IN_MANY_DIMENSIONS)
 
+    def is_nearly_orthogonal(self, domain: Domain) -> bool:
+        """Whether it is a large quadratic, on independent draws from a smooth model's ellipsoid."""
+        is_drawn = isinstance(domain.grid, Ergodic | None) and domain.sample is None
+        is_complete = self.scaling is Scaling.WHITENED and not self.grades
+        return (
+            self.degree == 2
+            and math.comb(domain.dimensions + 2, 2) > _MOST_TERMS_WITH_GRAM
+            and is_complete
+            and is_drawn
+            and not domain.model.has_kinks
+        )
+
     def place(self, domain: Domain, *, dense: bool) -> Placement:
         assert self.degree is not None
         terms = (
@@ -128,9 +142,10 @@ class PolynomialChoice(BasisChoice):
             if self.grades
             else self.polynomial._size(domain.dimensions, self.degree)
         )
-        _require_room(terms, path_length(domain.grid), dense=dense)
+        columns = None if dense or not self.is_nearly_orthogonal(domain) else _columns(domain)
+        _require_room(terms, path_length(domain.grid), dense=dense, columns=columns)
         rows, region = domain.lay(terms)
-        _require_room(terms, len(rows), dense=dense)
+        _require_room(terms, len(rows), dense=dense, columns=columns)
         if self.grades:
             core = self.grades.basis(region)
         elif self.scaling is Scaling.WHITENED:
@@ -174,11 +189,18 @@ class PolynomialChoice(BasisChoice):
         return core
 
 
-def _require_room(terms: int, points: int | None, *, dense: bool) -> None:
-    """``dense`` regressions keep their design matrix; the default keeps only its Gram matrix."""
+def _columns(domain: Domain) -> int:
+    """About how many numbers an iteration keeps for each point."""
+    model = domain.model
+    return 4 * (model.program.states + len(model.reference)) * model.shocks.regimes
+
+
+def _require_room(terms: int, points: int | None, *, dense: bool, columns: int | None) -> None:
+    """``dense`` regressions keep their design matrix, the default only its Gram matrix, and an
+    iterative fit only so many ``columns``."""
     rows = float(points or 2 * min(terms, 10**100))
     size = float(min(terms, 10**100))
-    numbers = 1.5 * size**2 + (3 * rows * size if dense else 0)
+    numbers = rows * columns if columns else 1.5 * size**2 + (3 * rows * size if dense else 0)
     cure = 'Lower the degree, or use fewer terms: eo.bases.Hermite(terms="no-cross").'
     require_memory(numbers, f"a basis of {terms:,} terms", cure)
 

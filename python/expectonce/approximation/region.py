@@ -58,7 +58,7 @@ class Region:
     def deviations(self) -> Array:
         """Never zero."""
         least = 0.0 if self.units is None else _core.least_deviation * self.units
-        return np.sqrt(np.maximum(np.diag(self.covariance), least**2))
+        return np.sqrt(np.maximum(self.covariance.diagonal(), least**2))
 
     @cached_property
     def whitening(self) -> Array:
@@ -82,6 +82,8 @@ class Region:
 
     def far_outside(self, states: Array, in_logs: Any = None) -> Any:
         """Which states lie well beyond any point of the solution."""
+        if self.units is not None and self.lower is None:
+            return self._with_volume.far_outside(states)
         own = states[:, self.columns]
         if self.lower is not None and self.upper is not None:
             margin = _BEYOND_A_BOX * (self.upper - self.lower)
@@ -91,9 +93,8 @@ class Region:
                 margin if in_logs is None else np.where(in_logs[self.columns], in_levels, margin)
             )
             return ((own < self.lower - margin) | (own > self.upper + above)).any(1)
-        if self.units is not None:
-            return self._with_volume.far_outside(states)
-        alone = (np.abs(own - self.centre) > _DEVIATIONS_ALONE * self.deviations).any(1)
+        own -= self.centre
+        alone = (np.abs(own, out=own) > _DEVIATIONS_ALONE * self.deviations).any(1)
         return alone | (self.distance(states) > math.sqrt(len(self.columns)) + _DEVIATIONS_TOGETHER)
 
     @cached_property
@@ -103,6 +104,8 @@ class Region:
         return replace(self, covariance=self.covariance + np.diag(more**2), units=None)
 
     def trust(self, reference: Array, radius: float) -> _core.Trust:
+        if self.columns == list(range(len(reference))):
+            return _core.Trust(centre=self.centre, whitening=self.whitening, radius=radius)
         centre, whitening = reference.copy(), np.zeros((len(reference), self.rank))
         centre[self.columns], whitening[self.columns] = self.centre, self.whitening
         return _core.Trust(centre=centre, whitening=whitening, radius=radius)

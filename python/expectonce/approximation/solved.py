@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,19 @@ _UNKNOWN_PERSISTENCE = 0.99  # slow enough for most models, where no first-order
 _PER_CHOICE, _LOCAL_BASIS, _LARGE = 50, 200, 5000
 _HUGE = 100_000
 _NODES_PER_SOLVE = 4  # of a forecast's own quadrature, that cost as much
+# Training a policy takes short paths that are roughly solved, and is repaid by so many times their
+# number of states.
+_TRAINING_PERIODS, _ROUGH, _REPAID = 4, 1e-7, 6
+
+
+class Precision(NamedTuple):
+    """Of a simulation."""
+
+    tolerance: float = EXACT
+    solves: int = 0  # in the whole task, if it is a part of one
+
+
+EXACTLY = Precision()
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +105,42 @@ class SolvedModel:
             first_guess=self.first_guess.core if self.first_guess else None,
         )
 
+    def policy_for(self, solves: int, context: _core.Context) -> _core.Policy:
+        """For so many solves on paths or at nodes. If it pays, one that has learnt where to start.
+
+        Whether it does depends on nothing but the number, so neither does any rounding.
+        """
+        size = self.policy.training_size
+        if not 0 < _REPAID * size <= solves:
+            return self.policy
+        if "trained" not in self.known:
+            paths = -(-size // _TRAINING_PERIODS)
+            sample = self.ergodic(paths, 0, _TRAINING_PERIODS, 0, context, tolerance=_ROUGH)
+            is_sound = np.isfinite(sample.choices).all()
+            self.known["trained"] = (
+                self.policy.trained(sample, context) if is_sound else self.policy
+            )
+        trained: _core.Policy = self.known["trained"]
+        return trained
+
+    def is_hastened(self, solves: int, context: _core.Context) -> bool:
+        return self.policy_for(solves, context) is not self.policy
+
     # What results ask. One period of a longer solution answers these in its own way.
 
     def decide(self, states: Array, context: _core.Context) -> _core.Decisions:
         return self.policy(states, EXACT, context)
 
     def simulate(
-        self, start: Array, innovations: Array, uniforms: Array, context: _core.Context
+        self,
+        start: Array,
+        innovations: Array,
+        uniforms: Array,
+        context: _core.Context,
+        precision: Precision = EXACTLY,
     ) -> _core.Decisions:
-        return self.policy.simulate(start, innovations, uniforms, EXACT, context)
+        policy = self.policy_for(precision.solves or len(innovations), context)
+        return policy.simulate(start, innovations, uniforms, precision.tolerance, context)
 
     def spans(self, periods: int) -> list[tuple[int, CalibratedModel]]:
         """A simulation's runs of periods that have the same shocks: how many, and the model."""
@@ -108,6 +148,8 @@ class SolvedModel:
 
     def draw(self, periods: int, paths: int, random: np.random.Generator) -> tuple[Array, Array]:
         draws = [model.shocks.draw(count * paths, random) for count, model in self.spans(periods)]
+        if len(draws) == 1:
+            return draws[0]
         innovations, uniforms = (np.concatenate(part) for part in zip(*draws, strict=True))
         return innovations, uniforms
 
@@ -207,7 +249,8 @@ class SolvedModel:
             start = self.visited[random.permutation(paths) % len(self.visited)]
         burn_in, spacing = (burn_in, spacing) if shocks.random else (0, 1)
         periods = burn_in + (kept - 1) * spacing + 1
-        at = self.policy.simulate(start, *shocks.draw(periods * paths, random), tolerance, context)
+        draws = shocks.draw(periods * paths, random)
+        at = self.simulate(start, *draws, context, Precision(tolerance))
         rows = np.arange(periods * paths).reshape(periods, paths)[burn_in::spacing].ravel()
         return at.take(rows)
 
@@ -230,7 +273,7 @@ class SolvedModel:
     ) -> _core.Decisions:
         """Paths whose first period is at exactly these states, with the draws in the later ones."""
         draws = self.from_exactly(states, innovations, uniforms)
-        return self.policy.simulate(states, *draws, tolerance, context)
+        return self.policy_for(len(draws[0]), context).simulate(states, *draws, tolerance, context)
 
     def from_exactly(
         self, states: Array, innovations: Array, uniforms: Array
@@ -256,7 +299,8 @@ class SolvedModel:
     ) -> _core.Decisions:
         """``at`` with the expectations that the policy itself implies next period."""
         rule = rule or self.quadrature()
-        true = self.policy.integrate(self.model.core, at, rule, tolerance, context)
+        policy = self.policy_for(len(at.states) * len(rule.weights), context)
+        true = policy.integrate(self.model.core, at, rule, tolerance, context)
         return _core.Decisions(at.states, at.choices, true)
 
     def survived(
@@ -272,8 +316,8 @@ class SolvedModel:
         """
         if self.is_by_backward_iteration:
             return self.integrated(at, context, rule, tolerance), np.zeros((len(at.states), 1))
-        core = self.model.core
-        true = self.policy.integrate(core, at, rule, tolerance, context, counting_losses=True)
+        policy = self.policy_for(len(at.states) * len(rule.weights), context)
+        true = policy.integrate(self.model.core, at, rule, tolerance, context, counting_losses=True)
         return _core.Decisions(at.states, at.choices, true[:, :-1]), true[:, -1:]
 
     def quantities(self, at: _core.Decisions, context: _core.Context) -> Array:

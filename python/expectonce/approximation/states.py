@@ -17,6 +17,9 @@ from .chains import chains_of, find_regimes
 from .levels import deflate
 from .solved import SolvedModel
 
+# Larger temporary arrays come fresh from the system, which takes longer than the arithmetic.
+_NUMBERS_IN_A_BLOCK = 30_000
+
 
 def state_rows(
     model: CalibratedModel, given: Mapping[str, Any], *, partial: bool = False
@@ -89,15 +92,19 @@ def state_rows(
 def warn_if_outside(solved: SolvedModel, rows: Array) -> None:
     if solved.forecast is None:
         return
+    blocks = np.array_split(rows, 1 + rows.size // _NUMBERS_IN_A_BLOCK)
     with np.errstate(invalid="ignore", over="ignore"):
-        outside = solved.far_outside(rows)
+        outside = np.concatenate([solved.far_outside(block) for block in blocks])
     if outside.any():
         state = rows[outside.argmax()].copy()
         for level in solved.layout.levels_that_accumulate:  # The others are relative to it.
             state[level.column] = solved.model.core.state[level.column]
+        which = (
+            f"{outside.sum():,} of {len(rows):,} states lie" if len(rows) > 1 else "a state lies"
+        )
         warn(
-            f"{outside.sum():,} of {len(rows):,} states lie far outside the region that the model "
-            f"was solved on, such as {solved.layout.describe(state)}. Results "
+            f"{which} far outside the region that the model was solved on, "
+            f"{'such as' if len(rows) > 1 else 'at'} {solved.layout.describe(state)}. Results "
             f"there are extrapolated and may be poor. {_cure(solved, state)}",
             ExtrapolationWarning,
         )

@@ -25,6 +25,7 @@ from ..results.accuracy import Accuracy
 from ..results.dated import future_of
 from ..results.solution import solved_model
 from ..results.table import value_table
+from ..solvers.backward.search import MOST_DIMENSIONS
 from ..solvers.local.first_order import IndeterminateError, local_solution
 from ..solvers.local.steady_state import at_rest, at_steady_state
 from ..solvers.options import Options
@@ -32,6 +33,8 @@ from ..solvers.request import Request, working_on
 from .loading import load_model
 from .output import prepare_folder, write_files, write_folder
 from .requested import answer, response_in_brief
+
+_SOLVE_ANYWAY = "If it has none by design, run solve: a model this small needs none."
 
 
 class Output(NamedTuple):
@@ -165,6 +168,9 @@ def check(options: argparse.Namespace) -> Output:
             first_order, domain = local_solution(request, calibrated)
         except (eo.SteadyStateError, eo.ModelError) as error:
             if isinstance(error, IndeterminateError) or not _may_need_none(request):
+                is_small = len(request.compiled.layout.basis_columns) <= MOST_DIMENSIONS
+                if is_small and isinstance(error, eo.SteadyStateError):
+                    error.args = (f"{error} {_SOLVE_ANYWAY}", *error.args[1:])
                 raise
             reason = f"It has no first-order solution ({str(error).partition('. ')[0]})."
             return _checked_without_steady_state(model, request, reason)
@@ -202,8 +208,7 @@ def check(options: argparse.Namespace) -> Output:
 def _may_need_none(request: Request) -> bool:
     """Whether the model is plainly written for a method that needs no steady state."""
     compiled = request.compiled
-    bounded = any(map(math.isfinite, request.state_bounds.ravel()))
-    return bool(compiled.declared.laws or compiled.layout.constraints or bounded)
+    return bool(compiled.declared.laws or compiled.layout.constraints or request.has_state_bounds)
 
 
 def _checked_without_steady_state(model: eo.Model, request: Request, reason: str) -> Output:

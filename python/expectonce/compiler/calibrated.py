@@ -85,7 +85,16 @@ class Shocks:
     def draw(self, rows: int, random: np.random.Generator) -> tuple[Array, Array]:
         """Innovations to the Gaussian states, and uniform draws for the chain."""
         normals = random.standard_normal((rows, self.root.shape[1]))
-        return _core.product(normals, self.root.T), random.random(rows if self.regimes > 1 else 0)
+        if self.is_independent:
+            innovations = np.multiply(normals, self.root.diagonal(), order="F")
+        else:
+            innovations = _core.product(normals, self.root.T)
+        return innovations, random.random(rows if self.regimes > 1 else 0)
+
+    @cached_property
+    def is_independent(self) -> bool:
+        """Whether each Gaussian state has an innovation of its own."""
+        return np.array_equal(self.root, np.diag(self.root.diagonal()))
 
     def scaled(self, factor: float) -> Shocks:
         """With every shock's deviation from its mean multiplied by ``factor``."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array
-from ..approximation.solved import EXACT, SolvedModel
+from ..approximation.solved import EXACT, EXACTLY, Precision, SolvedModel
 from ..compiler.calibrated import CalibratedModel
 from .calendar import Calendar
 
@@ -76,11 +76,19 @@ class Period(SolvedModel):
 
     has_period_before = False
 
+    def policy_for(self, solves: int, context: _core.Context) -> _core.Policy:
+        return self.policy
+
     def decide(self, states: Array, context: _core.Context) -> _core.Decisions:
         return self.future.decide(self.period, states, context)
 
     def simulate(
-        self, start: Array, innovations: Array, uniforms: Array, context: _core.Context
+        self,
+        start: Array,
+        innovations: Array,
+        uniforms: Array,
+        context: _core.Context,
+        precision: Precision = EXACTLY,
     ) -> _core.Decisions:
         return self.future.simulate(self.period, start, innovations, uniforms, context)
 

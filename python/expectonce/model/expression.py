@@ -118,6 +118,13 @@ class Expression:
 
     __rxor__ = __xor__
 
+    def __call__(self, *_: Any) -> Expression:
+        raise ModelError(
+            f"{self!r} is called like a function. For a lead, write x.next inside eo.E. For a lag, "
+            'declare last_x = m.state("last_x") and add the equation last_x.next == x. For a '
+            "product, write *."
+        )
+
     def __bool__(self) -> bool:
         raise ModelError(
             f"{self!r} has no value yet, so `if` cannot test it. Use eo.maximum, eo.minimum "

@@ -5,15 +5,26 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 import expectonce as eo
 
+from .. import _core
+from .._machine import new_context
+from ..approximation.domain import path_generator
+from ..approximation.integration import Rule
+from ..results.accuracy import Accuracy, accuracy
+from ..results.solution import solved_model
 from .cells import Cell, Figures, PaperTable
 
-_COLUMNS = ["max r=0.01", "max r=0.1", "max r=0.3", "mean", "max", "least m", "most m", "seconds"]
+_PRINTED = ["max r=0.01", "max r=0.1", "max r=0.3", "mean", "max", "least m", "most m", "seconds"]
+_COLUMNS = [*_PRINTED, "mean, fresh", "most m, fresh"]
+_DROPPED = 100  # periods at the start of the path, which the tests leave out
 _SIZES = [(n, periods) for n in (2, 6, 10) for periods in (3000, 10_000)]
-# Tables 3 to 5: a row for each of `_COLUMNS`, a column for each of `_SIZES`.
+# Tables 3 to 5: a row for each of `_PRINTED`, a column for each of `_SIZES`.
 _PEA = {
     "A5": [
         [3e-4, 2e-4, 4e-4, 4e-4, 8e-4, 5e-4],
@@ -58,22 +69,39 @@ def _pea_figures(variant: str, n: int, periods: int) -> Figures:
         eo.models.jedc(variant, n), "pea", grid=eo.grids.Simulated(periods), progress=False
     )
     rule = eo.integration.GaussHermite(4) if n == 2 else eo.integration.Monomial(3)
-    spheres = [solution.accuracy(radius=r, integration=rule).max for r in (0.01, 0.1, 0.3)]
-    figures: Figures = dict(zip(_COLUMNS, spheres, strict=False))
-    with contextlib.suppress(eo.ConvergenceError):  # A noisy rule can explode on a long new path.
-        simulated = solution.accuracy(100, integration=rule)
-        figures |= {"mean": simulated.mean, "max": simulated.max}
-        statistics = solution.den_haan_marcet(periods)["statistic"].values()
-        figures |= {"least m": min(statistics), "most m": max(statistics)}
-    return figures | {"seconds": solution.seconds}
+    own = _on_its_own_path(solution, rule)
+    statistics = solution.den_haan_marcet(periods - _DROPPED, seed=path_generator(0))["statistic"]
+    figures: Figures = {"mean": own.mean, "max": own.max, "seconds": solution.seconds}
+    figures |= {"least m": min(statistics.values()), "most m": max(statistics.values())}
+    with contextlib.suppress(eo.ConvergenceError):
+        figures["mean, fresh"] = solution.accuracy(1000, integration=rule).mean
+        figures["most m, fresh"] = max(solution.den_haan_marcet(periods)["statistic"].values())
+    return figures | dict(zip(_COLUMNS, _on_spheres(solution, rule), strict=False))
+
+
+def _on_spheres(solution: eo.Solution, rule: Rule) -> list[float]:
+    """The paper's first test, of its own rule: the solution is no longer linear beyond its path."""
+    solved = replace(solved_model(solution))
+    assert solved.forecast is not None
+    solved.forecast.core.trust = _core.Trust()
+    return [accuracy(solved, None, radius, rule, 0).max for radius in (0.01, 0.1, 0.3)]
+
+
+def _on_its_own_path(solution: eo.Solution, rule: Rule) -> Accuracy:
+    """The paper's second test: every tenth of the first hundred periods that it keeps."""
+    solved = solved_model(solution)
+    innovations, uniforms = solved.draw(_DROPPED + 101, 1, path_generator(0))
+    innovations[0] = 0
+    path = solved.simulate(solved.first_row[None], innovations, uniforms, new_context())
+    return Accuracy(solved, path.take(_DROPPED + np.arange(10, 101, 10)), rule, "of its own path")
 
 
 def _pea(variant: str) -> Iterator[Cell]:
     for (n, periods), values in zip(_SIZES, zip(*_PEA[variant], strict=True), strict=True):
         figures: Figures = dict(
-            zip(_COLUMNS, [*map(math.log10, values[:5]), *values[5:]], strict=True)
+            zip(_PRINTED, [*map(math.log10, values[:5]), *values[5:]], strict=True)
         )
-        work = 5e-4 * n * periods
+        work = (7e-6 if variant == "A5" else 2e-5) * n**2 * periods
         yield Cell(f"N {n}, T {periods}", figures, partial(_pea_figures, variant, n, periods), work)
 
 
@@ -95,9 +123,10 @@ def _value() -> Iterator[Cell]:
 
 
 _PEA_NOTE = (
-    "Errors on three spheres about the steady state and at 100 simulated points. m is the den "
-    "Haan-Marcet statistic on a fresh path, with 15, 91 and 231 degrees of freedom for "
-    "N = 2, 6, 10."
+    "Errors on three spheres about the steady state, and at ten periods of the path that the rule "
+    "was fitted to. m is the den Haan-Marcet statistic on that path. The last two columns are from "
+    "fresh simulations, on which m would be chi-squared with 15, 91 and 231 degrees of freedom for "
+    "N = 2, 6 and 10 if the rule were exact."
 )
 TABLES = {
     f"pea-{number}": PaperTable(
@@ -107,7 +136,7 @@ TABLES = {
 } | {
     "value-simulation-1": PaperTable(
         "Value function by simulation, Table 1",
-        "The paper prints times only. A failed mean says that the iteration converged, but that "
+        "The paper prints times only. A failed mean says that the solve converged and warned that "
         "its rule has no feasible choice somewhere on a fresh simulation.",
         _value,
         ["seconds", "mean"],

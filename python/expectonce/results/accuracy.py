@@ -15,9 +15,9 @@ from .._errors import ModelError
 from .._machine import new_context
 from ..approximation.integration import Rule, standard_nodes
 from ..approximation.policy_error import policy_error
-from ..approximation.residuals import errors_at
+from ..approximation.residuals import Errors, errors_at
 from ..approximation.sensitivity import Sensitivity
-from ..approximation.solved import SolvedModel
+from ..approximation.solved import EXACT, SolvedModel
 from ..compiler.layout import scalar_columns
 from . import plots
 from .simulation import generator
@@ -25,6 +25,11 @@ from .table import Table, Tabular, value_table
 
 Samples = Sequence[tuple[SolvedModel, _core.Decisions]]  # as many states for each of some periods
 
+_FIRST_POINTS = 64
+# A tolerance bounds the residuals at the nodes, which are mostly far smaller and of either sign. So
+# these multiples of the best equation's mean error are tried, for one that moves no mean by more.
+_MULTIPLES, _MOST_MOVED = (30, 3), 5e-3
+_LOOSEST, _LOOSEST_AT_NODES = 1e-6, 1e-4
 _SHOWN = 6  # variables, in a line of policy errors
 
 
@@ -59,7 +64,7 @@ class Accuracy(Tabular):
             raise ModelError(f"integration is {rule!r}; give a rule such as GaussHermite(10).")
         layout, context = solved.layout, new_context()
         nodes = standard_nodes(rule, solved.model.shocks.root.shape[1]) if rule else None
-        found = [errors_at(own, at, context, nodes) for own, at in samples]
+        found = [_errors(own, at, context, nodes) for own, at in samples]
         errors, (_, names, columns) = np.vstack([each.values for each in found]), found[0]
         states = np.vstack([at.states for _, at in samples])
         forward = errors[:, columns] if columns else errors
@@ -79,7 +84,7 @@ class Accuracy(Tabular):
         """By variable, an estimate of the relative error in the answer itself.
 
         It is the root mean square over the ergodic set; for a variable that comes near zero, over
-        the variable's own. It errs on the large side, and is computed when first asked for.
+        the variable's own. It is computed when first asked for.
         """
         if (solved := self._solved) is None:  # as in a pickle of the first release
             return {}
@@ -122,6 +127,30 @@ class Accuracy(Tabular):
         return plots.errors(series, log10(self._worst), axes)
 
 
+def _errors(
+    solved: SolvedModel, at: _core.Decisions, context: _core.Context, rule: _core.Quadrature | None
+) -> Errors:
+    """The first points show how exactly the others' nodes need be solved."""
+    rows, rule = np.arange(len(at.states)), rule or solved.quadrature()
+    if len(rows) < 4 * _FIRST_POINTS or not solved.is_hastened(
+        len(rows) * len(rule.weights), context
+    ):
+        return errors_at(solved, at, context, rule)
+    some = at.take(rows[:_FIRST_POINTS])
+    first = errors_at(solved, some, context, rule)
+    right = first.values[:, first.forward].mean(0)
+
+    def serves(tolerance: float) -> bool:
+        means = errors_at(solved, some, context, rule, tolerance).values[:, first.forward].mean(0)
+        return bool((np.abs(means - right) <= _MOST_MOVED * right).all())
+
+    least = float(right.min(initial=1.0))
+    tried = (min(each * least, _LOOSEST_AT_NODES) for each in _MULTIPLES if each * least > EXACT)
+    tolerance = next(filter(serves, tried), EXACT)
+    rest = errors_at(solved, at.take(rows[_FIRST_POINTS:]), context, rule, tolerance)
+    return first._replace(values=np.vstack([first.values, rest.values]))
+
+
 def binding_shares(samples: Samples) -> dict[str, float]:
     if not (constraints := samples[0][0].layout.constraints):
         return {}
@@ -154,9 +183,14 @@ def fresh_sample(solved: SolvedModel, points: int, seed: Any) -> _core.Decisions
         burn_in, spacing = burn_in // 4, max(spacing, burn_in // kept)
     solved.model.require_room(burn_in + kept * spacing, paths)
     own_seed = int(generator(seed).integers(1 << 32, 1 << 62))
-    at = solved.ergodic(paths, burn_in, kept, own_seed, new_context(), spacing=spacing)
-    solved.require_solved(at, " during the simulation")
-    return at.take(np.arange(points))
+    context = new_context()
+    is_rough = solved.is_hastened(paths * (burn_in + kept * spacing), context)
+    tolerance = _LOOSEST if is_rough else EXACT  # The paths only locate the points.
+    at = solved.ergodic(
+        paths, burn_in, kept, own_seed, context, spacing=spacing, tolerance=tolerance
+    )
+    at = solved.require_solved(at, " during the simulation").take(np.arange(points))
+    return solved.require_solved(solved.policy.refine(at, EXACT, context)) if is_rough else at
 
 
 def accuracy(

@@ -11,7 +11,8 @@ from .. import _core
 from .._checks import Array
 from .._errors import AccuracyWarning, warn
 from .._machine import new_context
-from ..approximation.solved import SolvedModel
+from ..approximation.precision import sufficient
+from ..approximation.solved import Precision, SolvedModel
 from .simulation import generator, run
 
 _TOLERANCE = 1e-9  # on today's equations, in periods that are dropped
@@ -21,6 +22,7 @@ _LONGEST_BURN_IN, _MOST_WORK = 120_000, 1e10
 # So many draws should show a chain's variance to within this factor.
 _FAIR_SAMPLE, _MISSED = 20_000, 2
 _STRETCH = 250
+_TRIAL_PATHS, _TRIAL_PERIODS = 32, 12
 
 
 def panel(solved: SolvedModel, periods: int, paths: int, seed: int | None) -> Array:
@@ -35,34 +37,56 @@ def panel(solved: SolvedModel, periods: int, paths: int, seed: int | None) -> Ar
     is_local = solved.first_order is not None and not solved.is_by_backward_iteration
     some = start[np.arange(_TWINS) * paths // _TWINS]
     burn_in = solved.settling_time if is_local else _until_twins_meet(solved, some, context)
-    states = _burnt_in(solved, start, burn_in, own_seed, context)
+    precision = _precision(solved, start, (burn_in + periods) * paths, context)
+    burning = max(precision.tolerance, _TOLERANCE)
+    states = _burnt_in(solved, start, burn_in, own_seed, context, burning)
     if is_local and (longer := _until_drift_ends(solved, start, states, burn_in)) > burn_in:
-        states = _burnt_in(solved, start, longer, own_seed, context)
+        states = _burnt_in(solved, start, longer, own_seed, context, burning)
     draws = model.shocks.draw((periods - 1) * paths, np.random.default_rng([own_seed, 2]))
-    at, quantities = run(solved, states, *solved.from_exactly(states, *draws))
+    at, quantities = run(solved, states, *solved.from_exactly(states, *draws), precision)
     if model.shocks.regimes > 1 and periods * paths >= _FAIR_SAMPLE:
         _warn_of_rare_rows(solved, at.states[:, -1].astype(int))
     return quantities
 
 
+def _precision(solved: SolvedModel, start: Array, solves: int, context: _core.Context) -> Precision:
+    def trial(precision: Precision) -> tuple[Array, Array]:
+        some = start[np.arange(_TRIAL_PATHS) * len(start) // _TRIAL_PATHS]
+        draws = solved.model.shocks.draw(_TRIAL_PERIODS * len(some), np.random.default_rng(0))
+        values = run(solved, some, *draws, precision, check=False)[1]
+        return values, values - values.mean((0, 1))
+
+    return sufficient(solved, solves, trial, context)
+
+
 def _burnt_in(
-    solved: SolvedModel, states: Array, periods: int, seed: int, context: _core.Context
+    solved: SolvedModel,
+    states: Array,
+    periods: int,
+    seed: int,
+    context: _core.Context,
+    tolerance: float,
 ) -> Array:
     for stretch in range(-(-periods // _STRETCH), 0, -1):
         rows = len(states) * min(periods - (stretch - 1) * _STRETCH, _STRETCH)
         random = np.random.default_rng([seed, 1, stretch])
         draws = solved.model.shocks.draw(_STRETCH * len(states), random)
-        at = _after(solved, states, [part[-rows:] for part in draws], context)
+        at = _after(solved, states, [part[-rows:] for part in draws], context, tolerance)
         states = solved.require_solved(at, " during the simulation").states
     return states
 
 
 def _after(
-    solved: SolvedModel, states: Array, later: Sequence[Array], context: _core.Context
+    solved: SolvedModel,
+    states: Array,
+    later: Sequence[Array],
+    context: _core.Context,
+    tolerance: float = _TOLERANCE,
 ) -> _core.Decisions:
     draws = solved.from_exactly(states, *later)
     last = len(draws[0]) // len(states)
-    return solved.policy.simulate(states, *draws, _TOLERANCE, context, spacing=last)
+    policy = solved.policy_for(len(draws[0]), context)
+    return policy.simulate(states, *draws, tolerance, context, spacing=last)
 
 
 def _first_states(solved: SolvedModel, paths: int, random: np.random.Generator) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,16 +38,24 @@ class Moments(Tabular):
         lags: int,
         note: str,
     ) -> None:
-        gaps, mean = series - series.mean((0, 1)), levels.mean((0, 1))
-        variance = (gaps**2).mean((0, 1))
+        # Each variable's values lie together, as the core gives them.
+        pieces = min(-(-_FEWEST_BATCHES // series.shape[1]), len(series) - lags)
+        means = _by_batch(pieces, np.moveaxis(levels, -1, 0))
+        mean = means.overall
+        centre = mean if series is levels else series.mean((0, 1))
+        gaps = np.ascontiguousarray(np.moveaxis(series, -1, 0))
+        gaps -= centre[:, None, None]  # In place, since the series is large and no one else's.
+        flat = gaps.reshape(len(gaps), -1)
+        covariance = flat @ flat.T / flat.shape[1]
+        variance = np.diag(covariance)
         constant = variance <= (1e-13 * np.fmax(np.abs(mean), 1e-3)) ** 2
         divisor = np.where(constant, np.nan, variance)
         std = np.sqrt(np.where(constant, 0.0, variance))
-        serial = np.array(
-            [(gaps[n:] * gaps[:-n]).mean((0, 1)) / divisor for n in range(1, lags + 1)]
-        )
-        flat = gaps.reshape(-1, gaps.shape[-1])
-        correlation = flat.T @ flat / len(flat) / np.sqrt(np.outer(divisor, divisor))
+        products = [
+            _by_batch(pieces, gaps[:, n:], gaps[:, : gaps.shape[1] - n]) for n in range(lags + 1)
+        ]
+        serial = np.array([own.overall / divisor for own in products[1:]])
+        correlation = covariance / np.sqrt(np.outer(divisor, divisor))
 
         place = {label: i for i, label in enumerate(columns)}
         groups: dict[str, Any] = {}
@@ -63,7 +71,7 @@ class Moments(Tabular):
         self.correlation = Table(columns, columns, correlation)
         names = ["mean", "std", *(f"autocorr {lag}" for lag in range(1, lags + 1))]
         self._table, self._note = Table(columns, names, np.vstack([mean, std, serial]).T), note
-        errors = _standard_errors(gaps, levels, divisor, serial)
+        errors = _standard_errors(means, products, divisor, serial)
         self.standard_errors = Table(columns, names, errors.T)
 
     @property
@@ -82,24 +90,30 @@ class Moments(Tabular):
         )
 
 
-def _standard_errors(gaps: Array, levels: Array, variance: Array, serial: Array) -> Array:
-    """From the spread among paths, which are independent; or among pieces, if they are few."""
-    pieces = min(-(-_FEWEST_BATCHES // gaps.shape[1]), len(gaps) - len(serial))
+class _Means(NamedTuple):
+    overall: Array
+    by_batch: Array  # a row for each
 
-    def by_batch(first: Array, second: Array | None = None) -> Array:
-        if second is None:
-            return np.vstack([piece.mean(0) for piece in np.array_split(first, pieces)])
-        pairs = zip(np.array_split(first, pieces), np.array_split(second, pieces), strict=True)
-        return np.vstack([np.einsum("tpv,tpv->pv", a, b) / len(a) for a, b in pairs])
 
-    squares = by_batch(gaps, gaps)
-    # Each statistic, to first order in a batch's own moments.
+def _by_batch(pieces: int, *factors: Array) -> _Means:
+    """Of a product by variable, period and path. A batch is a path, or a piece if they are few."""
+    parts = list(zip(*(np.array_split(each, pieces, 1) for each in factors), strict=True))
+    sums = [np.einsum(",".join(["vtp"] * len(part)) + "->vp", *part).T for part in parts]
+    means = [own / part[0].shape[1] for own, part in zip(sums, parts, strict=True)]
+    return _Means(np.sum(sums, 0).mean(0) / factors[0].shape[1], np.vstack(means))
+
+
+def _standard_errors(
+    levels: _Means, products: list[_Means], variance: Array, serial: Array
+) -> Array:
+    """From the spread among batches of each statistic, to first order in their own moments."""
+    squares = products[0].by_batch
     batches = [
-        by_batch(levels),
+        levels.by_batch,
         np.where(np.isnan(variance), 0 * squares, squares / (2 * np.sqrt(variance))),
     ]
-    for lag, correlation in enumerate(serial, 1):
-        batches.append((by_batch(gaps[lag:], gaps[:-lag]) - correlation * squares) / variance)
+    for own, correlation in zip(products[1:], serial, strict=True):
+        batches.append((own.by_batch - correlation * squares) / variance)
     errors: Array = np.std(batches, axis=1, ddof=1) / np.sqrt(len(squares))
     return errors
 
@@ -120,7 +134,9 @@ def moments(
     lags = whole_number("lags", lags)
     periods = whole_number("periods", periods, least=lags + 3)
     columns = scalar_columns(solved.layout.quantities, variables)
-    series = panel(solved, periods, whole_number("paths", paths), seed)[..., list(columns.values())]
+    series = panel(solved, periods, whole_number("paths", paths), seed)
+    if (chosen := list(columns.values())) != list(range(series.shape[2])):
+        series = np.moveaxis(np.moveaxis(series, -1, 0)[chosen], 0, -1)
     note = f"Moments over {paths:,} paths of {periods:,} periods"
     positive: Any = np.zeros(len(columns), dtype=bool)
     if log:
@@ -130,7 +146,7 @@ def moments(
             raise ModelError(f'"{label}" is not always positive; leave it out, or use log=False.')
         series[..., positive] = np.log(series[..., positive])
         note += ", positive series in logs"
-    wanders, is_integrated = _unit_roots(solved, list(columns.values()), positive)
+    wanders, is_integrated = _unit_roots(solved, chosen, positive)
     levels = np.where(wanders, np.nan, series) if wanders.any() else series
     if hp_filter is None:
         series = levels

@@ -14,7 +14,7 @@ from .._machine import optional
 
 _INK, _ACCENT, _GREY = "#1f4e79", "#c55a11", "0.55"
 _MOST_PANELS = 12
-_LONGEST_IN_A_PANEL = 18  # letters of a legend's entry
+
 FLAT, _ROUNDING = 1e-9, 1e-14  # a range below this share of its size, or below this, shows nothing
 
 
@@ -107,7 +107,7 @@ def policy(
         panel.locator_params(nbins=5)
     if list(curves) == ["global"] and linear is None:
         return axes
-    if made and len(panels) > 1 and max(map(len, curves)) > _LONGEST_IN_A_PANEL:
+    if made and len(panels) > 1:
         handles = panels[0].get_legend_handles_labels()
         panels[0].figure.legend(
             *handles,

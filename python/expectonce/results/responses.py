@@ -13,12 +13,14 @@ from .._errors import Error, ModelError, listing, unknown
 from .._machine import new_context
 from ..approximation.chains import chains_of
 from ..approximation.policy_error import is_clear_of_zero
-from ..approximation.solved import SolvedModel
+from ..approximation.precision import sufficient
+from ..approximation.solved import EXACTLY, Precision, SolvedModel
 from ..compiler.layout import Field
 from . import plots
 from .simulation import Paths, generator, held, initial_rows, run_from_before
 
 _GOLDEN = (5**0.5 - 1) / 2  # Any run of its multiples is evenly spread, modulo one.
+_TRIAL_PATHS, _TRIAL_PERIODS = 16, 8
 _PATHS, _KEPT = 64, 32  # of the sample that decides which variables have percentages
 
 
@@ -35,7 +37,7 @@ class ImpulseResponse(Paths):
         self, fields: Sequence[Field], gaps: Array, band: float, shock: str, unit: str, sizes: Array
     ):
         super().__init__(fields, gaps.mean(1))
-        low, high = np.quantile(gaps, [(1 - band) / 2, (1 + band) / 2], axis=1)
+        low, high = _quantiles(gaps, [(1 - band) / 2, (1 + band) / 2])
         self.lower, self.upper = Paths(fields, low), Paths(fields, high)
         self.shock, self._unit, self._sizes = shock, unit, sizes
 
@@ -62,6 +64,14 @@ class ImpulseResponse(Paths):
             unit=self._unit,
             title=f"Response to {self.shock}",
         )
+
+
+def _quantiles(values: Array, shares: list[float]) -> Array:
+    """Along axis 1, as `numpy.quantile` gives them; sorting is several times as fast."""
+    ordered, places = np.sort(values, axis=1), np.multiply(shares, values.shape[1] - 1)
+    below, above = (ordered[:, each(places).astype(int)] for each in (np.floor, np.ceil))
+    between = below + (above - below) * (places % 1)[:, None]
+    return np.where(np.isnan(ordered[:, -1]), np.nan, between.swapaxes(0, 1))
 
 
 def shock_labels(solved: SolvedModel) -> dict[str, tuple[str, int]]:
@@ -134,8 +144,24 @@ def impulse_response(
             f'shock "{shock}" has no variance, so a size in standard deviations is zero. '
             "Use simulate(shocks=...) to give it a size of its own."
         )
-    base = run_from_before(solved, start, innovations, uniforms)
-    gaps = run_from_before(solved, start, shocked, switched) - base
+    pair = (innovations, uniforms), (shocked, switched)
+
+    def trial(precision: Precision) -> tuple[Array, Array]:
+        both = [np.concatenate(parts) for parts in zip(*pair, strict=True)]
+        firsts = np.arange(_TRIAL_PATHS)
+        rows = paths * np.arange(min(periods, _TRIAL_PERIODS))[:, None]
+        rows = (rows + np.append(firsts, firsts + len(innovations))).ravel()
+        own = [part[rows] if len(part) else part for part in both]
+        values = run_from_before(
+            solved, np.tile(start[firsts], (2, 1)), own[0], own[1], precision, check=False
+        )
+        return values, values[:, len(firsts) :] - values[:, : len(firsts)]
+
+    precision = EXACTLY  # A few paths leave no mean to even out their errors.
+    if paths >= _TRIAL_PATHS:
+        precision = sufficient(solved, 2 * len(innovations), trial, new_context())
+    base, gaps = (run_from_before(solved, start, *own, precision) for own in pair)
+    gaps -= base
     fields, sizes = solved.layout.quantities, np.abs(base).max((0, 1))
     if not percent:
         return ImpulseResponse(fields, gaps, band, shock, "difference", sizes)

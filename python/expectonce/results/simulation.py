@@ -16,7 +16,7 @@ from .._errors import ConvergenceError, ModelError, unknown
 from .._machine import new_context
 from ..approximation.chains import find_regimes
 from ..approximation.levels import along_paths
-from ..approximation.solved import SolvedModel
+from ..approximation.solved import EXACTLY, Precision, SolvedModel
 from ..approximation.states import state_rows, warn_if_outside
 from ..compiler.layout import Field, scalar_columns
 from ..model.markov import Row
@@ -101,14 +101,20 @@ def initial_rows(solved: SolvedModel, initial: Mapping[str, Any] | None, paths: 
 
 
 def run(
-    solved: SolvedModel, start: Array, innovations: Array, uniforms: Array, *, check: bool = True
+    solved: SolvedModel,
+    start: Array,
+    innovations: Array,
+    uniforms: Array,
+    precision: Precision = EXACTLY,
+    *,
+    check: bool = True,
 ) -> tuple[_core.Decisions, Array]:
     """The decisions along the paths, and their quantities as periods by paths by columns.
 
     Without ``check``, no state is warned of, and no level accumulates.
     """
     context = new_context()
-    at = solved.simulate(start, innovations, uniforms, context)
+    at = solved.simulate(start, innovations, uniforms, context, precision)
     if check:
         warn_if_outside(*solved.outside_along(at.states, len(start)))
     solved.require_solved(at, " during the simulation")
@@ -120,7 +126,13 @@ def run(
 
 
 def run_from_before(
-    solved: SolvedModel, start: Array, innovations: Array, uniforms: Array
+    solved: SolvedModel,
+    start: Array,
+    innovations: Array,
+    uniforms: Array,
+    precision: Precision = EXACTLY,
+    *,
+    check: bool = True,
 ) -> Array:
     """The quantities, with ``start`` taken as the period before if the model has laws of motion.
 
@@ -128,8 +140,9 @@ def run_from_before(
     """
     arriving = any(level.arrives for level in solved.layout.levels_that_accumulate)
     if not ((solved.model.program.laws or arriving) and solved.has_period_before):
-        return run(solved, start, innovations, uniforms)[1]
-    return run(solved, start, *solved.from_exactly(start, innovations, uniforms))[1][1:]
+        return run(solved, start, innovations, uniforms, precision, check=check)[1]
+    draws = solved.from_exactly(start, innovations, uniforms)
+    return run(solved, start, *draws, precision, check=check)[1][1:]
 
 
 def held(start: Array, periods: int) -> Array:

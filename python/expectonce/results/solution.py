@@ -272,7 +272,7 @@ class Solution(Tabular):
         """The linear solution (log-linear in positive variables), to set beside this one."""
         summary = replace(self._summary, method="first order", basis="linear rule", degree=1)
         summary = replace(summary, history=[], error=None, warnings=[], attempts=())
-        summary = replace(summary, policy_error=None)
+        summary = replace(summary, policy_error=None, seconds=0.0)
         return Solution(policy_plot.linearised(self._solved), summary)
 
     def plot_policy(
@@ -327,13 +327,12 @@ class Solution(Tabular):
 
     def _heading(self) -> str:
         s = self._summary
-        lines = [
-            f'Solution of "{s.name}" by method "{s.method}": {s.basis}',
-            f"{self.iterations} iterations, {1000 * s.seconds:,.1f} ms",
-        ]
+        lines = [f'Solution of "{s.name}" by method "{s.method}": {s.basis}']
+        if s.seconds:
+            lines.append(f"{self.iterations} iterations, {1000 * s.seconds:,.1f} ms")
         for name, error in (("mean Euler error", s.error), ("policy error", s.policy_error)):
             if error is not None:
-                lines[1] += f", {name} about 10^{math.log10(error + 1e-17):.1f}"
+                lines[-1] += f", {name} about 10^{math.log10(error + 1e-17):.1f}"
         return "\n".join(lines + [f"Warning: {message}" for message in s.warnings])
 
     def _at(

@@ -60,7 +60,7 @@ def simulate(request: Request, candidate: Candidate, *, settled: bool) -> _core.
     visited = solved.ergodic(
         paths, burn_in, kept, seed, request.context, spacing=spacing, tolerance=_PATH_TOLERANCE
     )
-    if np.isfinite(request.state_bounds).any() and solved.first_order:
+    if request.has_state_bounds and solved.first_order:
         visited = with_transitions(request, solved, visited)
     request.log.amend(candidate.entry)
     return visited

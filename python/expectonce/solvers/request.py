@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .. import _core
 from .._checks import Array
 from .._errors import ConvergenceError, ModelError, attach_attempts
@@ -89,6 +91,11 @@ class Request:
     def state_bounds(self) -> Array:
         """A row for each endogenous state, as the core holds it; infinite where it has none."""
         return declared_bounds(self.model, self.compiled.declared.of_kind("state"))
+
+    @property
+    def has_state_bounds(self) -> bool:
+        ends = (end for state in self.compiled.declared.of_kind("state") for end in state.bounds)
+        return any(end is not None for end in ends) and bool(np.isfinite(self.state_bounds).any())
 
     @cached_property
     def discount(self) -> float | None:

@@ -13,6 +13,7 @@ from .._errors import ConvergenceError, listing
 from ..approximation.far_future import growth
 from ..approximation.policy_error import policy_error
 from ..approximation.sensitivity import TILTED, Sensitivity
+from ..compiler.calibrated import CalibratedModel
 from .candidate import Candidate
 from .request import Request
 
@@ -46,12 +47,13 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
     warnings: tuple[str, ...] = ()
     # Backward iteration finds its own roots, but only within its box.
     model, is_boxed = solved.model, solved.forecast and solved.forecast.basis.degree is None
-    has_tails = model.shocks.root.size and (model.shocks.rho.any() or model.program.laws)
-    is_risky = view.may_diverge and (has_tails or not is_boxed)
+    is_risky = view.may_diverge and (not is_boxed or _has_tails(solved.model))
     is_sound = (candidate.error or 0) <= UNSETTLED  # Otherwise its slopes are not the model's.
     if is_risky and is_sound and not (is_boxed and model.has_kinks):
         warnings = _require_convergent(request, candidate, slopes, view)
-    bound = math.sqrt((_forecast_errors(candidate, view.sizes) ** 2 @ view.gains**2).max())
+    bound = math.sqrt(
+        np.square(_forecast_errors(candidate, view.sizes)).dot(np.square(view.gains)).max()
+    )
     suspect = _SUSPECT_IF_LARGE if solved.is_large else _SUSPECT
     if is_risky:
         bound *= max((1 - view.rate) / _SLOWEST_WITH_RISK, 1.0)
@@ -66,6 +68,10 @@ def judge(request: Request, candidate: Candidate, *, has_compared: bool) -> Verd
             break
     names = sorted((n for n in errors if errors[n] > UNSETTLED), key=lambda n: -errors[n])
     return Verdict(worst, worst if names else 0.0, listing(names, 4), warnings)
+
+
+def _has_tails(model: CalibratedModel) -> bool:
+    return bool(model.shocks.root.size and (model.shocks.rho.any() or model.program.laws))
 
 
 def _by_variable(
@@ -92,14 +98,15 @@ def _by_variable(
 def _forecast_errors(candidate: Candidate, sizes: Array) -> Array:
     """About how far one period's forecast is from each true expectation."""
     point = candidate.fixed_point
-    measured: Array = (candidate.error or 0.0) * sizes
-    if not point.misfits.size:
-        return measured
-    misfits: Array = point.misfits.reshape(-1, len(sizes)).max(0)
+    misfits, error = point.misfits, candidate.error or 0.0
+    if not misfits.size:
+        return error * sizes
+    if len(misfits) > len(sizes):  # There are as many for each state of a chain.
+        misfits = misfits.reshape(-1, len(sizes)).max(0)
     if point.forecast.logarithmic:
         misfits = misfits * np.where(point.forecast.signs != 0, sizes, 1.0)
     # The regression's points may not be where the economy is, and its rule may be rough.
-    return misfits if (candidate.error or 0) <= candidate.worst_misfit else misfits + measured
+    return misfits + error * sizes if error and error > candidate.worst_misfit else misfits
 
 
 def _require_convergent(
@@ -114,11 +121,13 @@ def _require_convergent(
             "a present value may be infinite: with risk, a distant period's share in it changes by "
             f"{found.rate:+.2%} a period, give or take {found.doubt:.2%}, and it must fall. {cure}",
         )
-    request.log.remark(candidate.entry, "refused, as a present value diverges")
+    request.log.remark(candidate.entry, "refused, as backward iteration moves away from it")
+    spiral = " Or a constraint that binds feeds on itself, as deflation does at a lower bound."
+    spiral *= candidate.solved.model.has_kinks
     raise ConvergenceError(
         "the equations have a solution, but backward iteration moves away from it, by a factor of "
         f"about {math.exp(found.rate):.3g} each period. With risk, a present value in it is "
-        f"infinite, or it is one solution of many. {cure}",
+        f"infinite, or it is one solution of many.{spiral} {cure}",
         "diverged",
         candidate.fixed_point.history,
     )

@@ -101,11 +101,13 @@ class Fingerprint:
     def _class_parts(self, kind: type) -> Any:
         if _is_installed(kind.__module__):
             return kind.__module__.partition(".")[0], kind.__qualname__
-        # Dataclasses and named tuples make their special methods without a source.
+        # Dataclasses and named tuples make their special methods without a source, and from
+        # Python 3.14 so does any class with annotations, to evaluate them.
         special = [
             item
             for name, item in vars(kind).items()
             if name.startswith("__")
+            and not name.startswith("__annotate")
             and isinstance(item, FunctionType)
             and not item.__code__.co_filename.startswith("<string")
             and not _is_installed_file(item.__code__.co_filename)

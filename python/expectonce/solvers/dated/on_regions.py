@@ -57,7 +57,8 @@ def on_regions(journey: Journey, accuracy: float) -> Iterator[Trial]:
             break
     least = math.inf
     for degree in [d for d in degrees if given or ground.affords(d, len(regions))] or [1]:
-        reason = Reason.GIVEN_BASIS if given else Reason.LARGER_BASIS
+        larger = Reason.LARGER_BASIS if degree > first else Reason.MOVED
+        reason = Reason.GIVEN_BASIS if given else larger
         trial = journey.measured(_Pass(ground, regions, degree).run(reason, trial), accuracy)
         assert trial.error is not None
         yield trial

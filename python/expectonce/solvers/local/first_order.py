@@ -61,7 +61,7 @@ def local_domain(request: Request, model: CalibratedModel, first_order: _core.Fi
 
 
 def with_bounds(request: Request, domain: Domain, first_order: _core.FirstOrder) -> Domain:
-    if not domain.columns or not np.isfinite(request.state_bounds).any():
+    if not domain.columns or not request.has_state_bounds:
         return domain
     linear, options = SolvedModel(domain.model, first_order, domain.region), request.options
     visited = linear.ergodic(_SAMPLE, 0, 1, options.seed, request.context)
@@ -120,6 +120,12 @@ def _slope_by_qz(compiled: Compiled, model: _core.CalibratedModel) -> Array:
     if (near := np.abs(moduli - 1) < 2e-6).any():
         root = (alpha[near] / beta[near])[0]
         moving = involved(np.linalg.svd(now - root * ahead)[2][-1], labels)
+        if abs(root - 1) > 1e-3:
+            raise UnitRootError(
+                "the Blanchard-Kahn conditions fail: a root on the unit circle makes a cycle of "
+                f"{2 * np.pi / abs(np.angle(root)):.3g} periods in {moving} that never fades, so "
+                "the model has no ergodic set to solve on. Damp that cycle."
+            )
         raise UnitRootError(
             f"the Blanchard-Kahn conditions fail: there is a unit root, which moves {moving}. The "
             "equations depend on that level itself, so the model has no ergodic set to solve on. "

@@ -90,7 +90,7 @@ class Search:
             least_sizes=np.ones(len(point)) if sizes is None else sizes,
             context=self._context,
         )
-        return found, np.where(np.isfinite(errors), np.abs(errors), np.inf)
+        return found, np.fmin(np.abs(errors), np.inf)  # NaN becomes infinite.
 
     def scattered(self, attempt: int) -> Array:
         """Another starting point, farther from the guess with each attempt."""

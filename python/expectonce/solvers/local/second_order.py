@@ -60,7 +60,7 @@ def occupied_domain(
             _core.find_second_order(model.core, first_order, context) if affordable else None
         )
         shifts = (domain.region.centre - model.core.state[columns]) / domain.region.deviations
-        if np.abs(shifts).max(initial=0.0) > _WILD_SHIFT:
+        if any(abs(shift) > _WILD_SHIFT for shift in shifts.tolist()):
             domain = occupied(None)
     region = domain.region
     if region.is_flat and (len(columns) <= _FEW_STATES or not region.covariance.any()):

@@ -81,7 +81,8 @@ def from_guess(model: Model, compiled: Compiled, search: Search) -> CalibratedMo
         if errors.max() < FOUND:
             # Equations can also vanish as a positive variable collapses toward zero. Unlike a
             # true root, that does not end at the same place twice.
-            collapsed = (guess - point)[program.in_logs].max(initial=0) > _COLLAPSE
+            falls = zip((guess - point).tolist(), program.in_logs, strict=True)
+            collapsed = any(in_logs and fall > _COLLAPSE for fall, in_logs in falls)
             if not collapsed or any(np.allclose(point, other, atol=_SAME_ROOT) for other in remote):
                 return _with_tiny_levels(search, point)
             remote.append(point)

@@ -21,6 +21,7 @@ from ..measure import is_accurate, measure
 from ..options import Options
 from ..request import Request
 from ..starts import Start
+from .fresh_paths import for_fresh_paths
 from .methods import PUBLISHED, Iteration, Method
 from .setup import Setup
 
@@ -30,6 +31,8 @@ _USUAL_DEGREE = 2
 _HIGHEST_DEGREE, _MOST_TERMS = 7, 1000
 _GAIN_FROM_A_DEGREE = 0.7  # the most of the error that it may leave, for the next to be tried
 _KNOTS, _KNOTS_IN_THREE_DIMENSIONS = 30, 12  # either makes one or two thousand points at most
+_MORE_TERMS = "Its paper's few terms may also not suit this model: try degree=2."
+_WARM_ENOUGH = 1e-5  # the tolerance of a first degree that only starts the next
 _GENTLER = 5  # the divisor of a damping that diverged
 # A path runs as stretches side by side, each long enough to all but forget its first state. They
 # may be shorter where that fills more than one block of points, and so a second thread.
@@ -38,24 +41,29 @@ _MOST_STRETCHES, _BLOCK, _PERIODS_IN_ONE_BLOCK, _PERIODS_IN_MORE = 128, 32, 60, 
 
 def solve_as_published(
     request: Request, domain: Domain, start: Start, first_order: _core.FirstOrder
-) -> Candidate:
+) -> tuple[Candidate, list[str]]:
+    """With its warnings."""
     options, method = request.options, PUBLISHED[request.options.method]
     if not domain.columns:
         raise NotApplicable("its expectations depend on no continuous state")
     runner = _Runner(request, method, domain, first_order)
     if not has_fixed_basis(options):
-        return _growing_degree(runner, start)
+        return _growing_degree(runner, start), []
     if method.warm_up is None:
         candidate = runner.run(method.iterate, options.degree, start, Reason.FIRST)
     else:
         degree, own = options.degree or _USUAL_DEGREE, options.basis_choice
         first = degree if own and own.has_listed_terms else 1
-        candidate = runner.run(method.warm_up, first, start, Reason.FIRST)
+        tolerance = _WARM_ENOUGH if degree > first else None
+        candidate = runner.run(method.warm_up, first, start, Reason.FIRST, tolerance)
         if degree > first:
             candidate = runner.run(
                 method.iterate, degree, start.after(candidate.solved), Reason.LARGER_BASIS
             )
-    return measure(request, candidate, settled=True)
+    warnings: list[str] = []
+    if method.keeps_its_basis:
+        candidate, warnings = for_fresh_paths(request, candidate)
+    return measure(request, candidate, settled=True), warnings
 
 
 def has_fixed_basis(options: Options) -> bool:
@@ -116,11 +124,18 @@ class _Runner:
     first_order: _core.FirstOrder
 
     def run(
-        self, iterate: Iteration, degree: int | None, start: Start, reason: Reason
+        self,
+        iterate: Iteration,
+        degree: int | None,
+        start: Start,
+        reason: Reason,
+        tolerance: float | None = None,
     ) -> Candidate:
         """A paper's damping suits the paper's model. Where it diverges on another, and the user
         has not chosen, the same fixed point is sought with more damping and then acceleration."""
         setup, options = self._setup(degree, start, reason), self.request.options
+        if tolerance:
+            setup = replace(setup, settings=setup.settings._replace(tolerance=tolerance))
         try:
             return iterate(setup)
         except ConvergenceError as error:
@@ -137,6 +152,8 @@ class _Runner:
             ):
                 with contextlib.suppress(ConvergenceError):
                     return iterate(replace(setup.because(why), settings=settings))
+            if self.method.keeps_its_basis and degree is None:
+                error.args = (f"{error} {_MORE_TERMS}", *error.args[1:])
             raise
 
     def _setup(self, degree: int | None, start: Start, reason: Reason) -> Setup:
@@ -181,10 +198,10 @@ class _Runner:
 
 
 def _stretches(periods: int) -> int:
-    """The most that divide the path evenly."""
+    """Of those that divide the path evenly, the one that two threads finish first."""
 
     def long_enough(count: int) -> bool:
         return periods >= count * (_PERIODS_IN_MORE if count > _BLOCK else _PERIODS_IN_ONE_BLOCK)
 
-    counts = range(2, _MOST_STRETCHES + 1)
-    return max((n for n in counts if periods % n == 0 and long_enough(n)), default=1)
+    counts = (n for n in range(2, _MOST_STRETCHES + 1) if periods % n == 0 and long_enough(n))
+    return min(counts, key=lambda n: math.ceil(n / (2 * _BLOCK)) / n, default=1)

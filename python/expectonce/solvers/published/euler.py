@@ -77,6 +77,7 @@ def solve_by_state(
         expectations=source,
         update=update,
         bounds_pace=_BOUNDS_PACE if moving_bounds else 0.0,
+        is_realised=not fits_integrands and setup.is_realised,
         context=request.context,
     )
     candidate = setup.conclude(fixed_point, policy_model)

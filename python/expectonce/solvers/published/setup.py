@@ -19,7 +19,8 @@ from ..request import Request
 from .settings import Settings
 
 # The papers' damped iterations take thousands of steps, and their residuals do not fall steadily.
-_MAX_ITERATIONS, _PATIENCE = 50_000, 100
+# With few points for each term, an accelerated one wanders for longer before it closes in.
+_MAX_ITERATIONS, _PATIENCE, _PATIENCE_IF_ACCELERATED = 50_000, 100, 400
 _NO_BOUND: Array = np.zeros(0)
 
 
@@ -45,6 +46,13 @@ class Setup:
     def guide(self) -> _core.Guide:
         return self.model.guide(self.given.first_order)
 
+    @property
+    def is_realised(self) -> bool:
+        """Whether the one node at each point is the shock that follows it on the path."""
+        rule = self.request.options.integration or self.settings.integration
+        is_one_draw = isinstance(rule, MonteCarlo) and rule.draws == 1
+        return is_one_draw and self.realised is not None and self.realised.size > 0
+
     def because(self, reason: Reason) -> Setup:
         return replace(self, given=self.given._replace(reason=reason.value))
 
@@ -64,6 +72,7 @@ class Setup:
         regression = options.regression or settings.regression
         if isinstance(regression, NonlinearLeastSquares) and not nested:
             raise ModelError('NonlinearLeastSquares needs method="pea", "gssa" or "euler-k".')
+        is_accelerated = options.acceleration in ("anderson", "quasi-newton")
         return _core.Problem(
             model=model,
             guide=guide or self.guide,
@@ -79,7 +88,7 @@ class Setup:
                 max_iterations=_MAX_ITERATIONS,
                 damping=settings.damping,
                 acceleration=settings.acceleration,
-                patience=_PATIENCE,
+                patience=_PATIENCE_IF_ACCELERATED if is_accelerated else _PATIENCE,
             ),
             stretches=self.stretches,
             lower=bounds[0],
@@ -98,7 +107,7 @@ class Setup:
             )
         if not isinstance(rule, MonteCarlo) or shocks == 0:
             return _core.Integration(precomputed=False, rule=standard_nodes(rule, shocks))
-        if rule.draws == 1 and self.realised is not None:
+        if self.is_realised and self.realised is not None:
             return _core.Integration(precomputed=False, draws=self.realised)
         shape = (rule.draws * shocks, len(self.start.states))
         require_memory(

@@ -11,6 +11,7 @@ import numpy as np
 from ... import _core
 from ..._checks import Array
 from ..._errors import ConvergenceError, ModelError
+from ..._machine import require_memory
 from ...approximation.basis import Placement
 from ...approximation.domain import TooFewPointsError
 from ...approximation.integration import Precomputed, accurate_rule
@@ -69,6 +70,7 @@ def attempt(request: Request, plan: Plan) -> Attempt:
 def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
     domain, model = plan.domain, plan.domain.model
     limits = _NEWTON if plan.by_newton else _PRECONDITIONED if plan.is_preconditioned else _BARE
+    first_coefficients = _first_coefficients(plan, placement)
     problem = _core.Problem(
         model=model.core,
         guide=model.guide(plan.first_order),
@@ -80,6 +82,7 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         regression=core_regression(plan.options.regression),
         iteration=_iteration(plan, limits),
         penalties=_penalties(plan, placement),
+        fits_iteratively=first_coefficients.size > 0,
     )
     preconditioner = None
     if plan.first_order and plan.is_preconditioned:
@@ -98,6 +101,7 @@ def _iterate(request: Request, plan: Plan, placement: Placement) -> Candidate:
         held=held,
         projected=plan.options.integration is None and plan.options.regression is None,
         by_newton=plan.by_newton,
+        first_coefficients=first_coefficients,
         share_to_lose=0.0 if domain.grid else _SHARE_TO_LOSE,
         context=request.context,
     )
@@ -156,6 +160,20 @@ def _iteration(plan: Plan, limits: _Limits) -> _core.IterationOptions:
     if options.acceleration and not plan.is_preconditioned:
         most = _ITERATIONS_BY_OWN_ACCELERATION
     return options.iteration(tolerance=_ROUNDING, max_iterations=most, patience=limits.patience)
+
+
+def _first_coefficients(plan: Plan, placement: Placement) -> Array:
+    """For an iterative fit to improve on. Empty where the fit is by the Gram matrix."""
+    domain, basis = plan.domain, placement.basis.core
+    is_choice = isinstance(plan.basis, PolynomialChoice) and plan.basis.is_nearly_orthogonal(domain)
+    if not (is_choice and isinstance(basis, _core.Polynomial)) or plan.options.regression:
+        return np.zeros((0, 0))
+    # Newton's steps need a fit that is linear in the values, and logarithms one that is exact.
+    if plan.by_newton or plan.logarithmic or plan.first_order is None:
+        cure = "Lower the degree, or the shocks' size."
+        require_memory(1.5 * basis.size**2, f"a basis of {basis.size:,} terms", cure)
+        return np.zeros((0, 0))
+    return _core.local_coefficients(domain.model.core, plan.first_order, domain.second_order, basis)
 
 
 def _penalties(plan: Plan, placement: Placement) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ... import _core
@@ -20,9 +22,8 @@ def is_exponential(domain: Domain, first_order: _core.FirstOrder) -> bool:
     """Whether some integrand varies widely, and far more nearly linearly in logarithms."""
     core, loading = domain.model.core, domain.region.frame.loading
     slopes = _core.product(_core.integrand_response(core, first_order)[:, domain.columns], loading)
-    deviations, levels = np.sqrt((slopes**2).sum(1)), core.expectation
-    for j, (deviation, level) in enumerate(zip(deviations.tolist(), levels.tolist(), strict=True)):
-        if not _STEEP * abs(level) < deviation < _NEAR_ZERO * abs(level):
+    for j, (row, level) in enumerate(zip(slopes.tolist(), core.expectation.tolist(), strict=True)):
+        if not _STEEP * abs(level) < math.hypot(*row) < _NEAR_ZERO * abs(level):
             continue
         own = _core.product(loading.T, _core.product(_hessian(domain, j), loading))
         in_logs = own - np.outer(slopes[j], slopes[j]) / level

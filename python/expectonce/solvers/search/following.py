@@ -62,7 +62,7 @@ def _stays_put(attempt: Attempt) -> bool:
 
 def _size_of(shift: Array, region: Region) -> float:
     """In deviations: of a state, or of one of the region's directions, which may be far thinner."""
-    sizes = (shift / region.deviations).tolist() + (shift @ region.whitening).tolist()
+    sizes = (shift / region.deviations).tolist() + shift.dot(region.whitening).tolist()
     return float(max(map(abs, sizes)))
 
 
