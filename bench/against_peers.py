@@ -18,13 +18,14 @@ PEERS, BUILD = Path(__file__).parent / "peers", Path(__file__).parents[1] / "bui
 COLD = "import expectonce as eo; eo.solve(eo.models.growth(), degree=5)"
 
 
-def peer_python(name, *needs):
+def peer_python(name, *needs, source=None):
     """The Python of a virtual environment that holds this peer alone."""
     folder = BUILD / "peers" / name
     python = folder / "bin" / "python"
     if not (folder / "ready").exists():
         venv.create(folder, with_pip=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", name, *needs], check=True)
+        install = [python, "-m", "pip", "install", "--quiet", source or name, *needs]
+        subprocess.run(install, check=True)
         (folder / "ready").touch()
     return python
 

@@ -1,4 +1,7 @@
-"""Timing, and the one measure of accuracy that every solver is judged by."""
+"""Timing, and the one measure of accuracy that every solver is judged by.
+
+Peers import this too, so it does not import expectonce.
+"""
 
 import resource
 import sys
@@ -8,18 +11,14 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import dated_models
-import gallery_models
 from referee import economies
 from referee.euler import euler_errors
 from referee.gallery import liquidity_constraint
 
 __all__ = [
     "best_time",
-    "dated_models",
     "economies",
     "error",
-    "gallery_models",
     "peak_memory",
     "row",
     "saver_error",
@@ -39,8 +38,12 @@ def best_time(action, seconds=1.0, least=3):
 
 
 def peak_memory():
+    """In MiB."""
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, getrusage counts the parent's peak too.
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit:.0f} MiB"
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
 def error(economy, policy):

@@ -9,7 +9,8 @@ from pathlib import Path
 import expectonce as eo
 import numpy as np
 from against_peers import PEERS, last_json, output, peer_python, run_dynare
-from common import best_time, dated_models, row, table, text
+from common import best_time, row, table, text
+from shared_models import dated_models
 
 ROOT = Path(__file__).parents[1]
 MOST_FOR_DYNARE = 200  # periods; it takes minutes for more

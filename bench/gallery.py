@@ -4,7 +4,8 @@ from functools import partial
 
 import expectonce as eo
 from against_peers import PEERS, last_json, output, peer_python
-from common import best_time, gallery_models, row, saver_error, table, text
+from common import best_time, row, saver_error, table, text
+from shared_models import gallery_models
 
 ACCURACIES = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
 

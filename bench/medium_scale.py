@@ -56,7 +56,7 @@ def measure(count):
     model = eo.read_dynare(EXAMPLES / "linked_economies.mod", {"N": count})
     read = time.perf_counter()
     solution = eo.solve(model, degree=2, progress=False)
-    seconds, peak = time.perf_counter() - read, peak_memory()
+    seconds, peak = time.perf_counter() - read, f"{peak_memory():,.0f} MiB"
     terms = solution.report().attempts[-1].basis
     error = f"{solution.accuracy(256).mean:.1f}"
     sizes = len(model.steady_state()), len(solution.states)

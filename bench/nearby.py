@@ -11,8 +11,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 import expectonce as eo
 import numpy as np
-from common import gallery_models, row, table, text
+from common import row, table, text
 from referee.gallery import collateral, portfolio
+from shared_models import gallery_models
 
 MEAN, LARGEST = 1e-3, 2e-2  # The errors that a solution may have, on simulated states.
 RANGES = {

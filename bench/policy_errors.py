@@ -3,7 +3,8 @@
 import warnings
 
 import expectonce as eo
-from common import gallery_models, row, table
+from common import row, table
+from shared_models import gallery_models
 from small_models import brock_mirman_in_levels, burnside, true_errors
 
 DEGREES = [{"degree": degree} for degree in (1, 2, 3, 5)]

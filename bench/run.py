@@ -6,6 +6,7 @@ from pathlib import Path
 
 import against_numpy
 import against_peers
+import against_release
 import futures
 import gallery
 import medium_scale
@@ -21,6 +22,7 @@ def cpp():
 
 SECTIONS = {
     "peers": against_peers.run,
+    "release": against_release.run,
     "medium": medium_scale.against_dynare,
     "linked": medium_scale.linked,
     "gallery": gallery.run,

@@ -4,13 +4,14 @@ import multiprocessing
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import expectonce as eo
 from common import best_time, economies, error, peak_memory, row, table, text
 
 # Countries, degree, and points where they are not the default.
 CASES = [
-    *((n, 2, None) for n in (5, 10, 20, 30, 50)),
+    *((n, 2, None) for n in (5, 10, 20, 30, 50, 100)),
     *((n, 1, None) for n in (50, 100, 200)),
     (10, 3, None),
     *((2, degree, None) for degree in (3, 5, 7)),
@@ -25,9 +26,10 @@ def measure(n, degree, points):
     tracing = time.perf_counter() - began
     grid = points and eo.grids.Ergodic(points)
     seconds, solution = best_time(
-        partial(eo.solve, model, degree=degree, grid=grid, progress=False), least=2
+        partial(eo.solve, model, degree=degree, grid=grid, progress=False),
+        least=2 if n * degree < 200 else 1,
     )
-    peak = peak_memory()
+    peak = f"{peak_memory():,.0f} MiB"
     size = repr(solution).partition("degree")[2].partition("(")[2].partition(")")[0]
     mean = error(economies.Multicountry(n), solution.policy)
     return f"{n}, {degree}", size, text(tracing), text(seconds), peak, f"{mean:.2f}"
@@ -41,22 +43,36 @@ def growth():
 
 
 def rates():
+    """The panel has as many periods in all as the longest path."""
+    medium = eo.read_dynare(Path(__file__).parents[1] / "examples" / "medium_scale.mod")
+    lengths = (1024, 10_240, 102_400)
     table(
         "Solution",
         "Policy evaluations a second",
-        "Periods a second, one path",
         "Periods a second, 256 paths",
+        *(f"One path of {periods:,}" for periods in lengths),
     )
-    for model, degree, count in (
-        (eo.models.growth(), 5, 400),
-        (eo.models.multicountry(6), 3, 40),
-        (eo.models.multicountry(30), 2, 8),
+    for model, degree, longest in (
+        (eo.models.growth(), 5, lengths[2]),
+        (eo.models.multicountry(6), 3, lengths[2]),
+        (medium, 3, lengths[2]),
+        (eo.models.multicountry(30), 2, lengths[1]),
     ):
         solution = eo.solve(model, degree=degree)
-        panel_time, panel = best_time(partial(solution.simulate, count, paths=256))
-        policy_time = best_time(partial(solution.policy, k=panel["k"], z=panel["z"]))[0]
-        path_time = best_time(partial(solution.simulate, 50 * count))[0]
-        speeds = (256 * count / policy_time, 50 * count / path_time, 256 * count / panel_time)
-        row(
-            f"{model.name}, degree {degree}", *(f"{float(f'{speed:.2g}'):,.0f}" for speed in speeds)
-        )
+        panel_time, panel = best_time(partial(solution.simulate, longest // 256, paths=256))
+        if model is medium:
+            policy = ""
+        else:
+            policy_time = best_time(partial(solution.policy, k=panel["k"], z=panel["z"]))[0]
+            policy = rounded(longest / policy_time)
+        costs = [
+            f"{best_time(partial(solution.simulate, n))[0] / n / (panel_time / longest):.1f}"
+            if n <= longest
+            else ""
+            for n in lengths
+        ]
+        row(f"{model.name}, degree {degree}", policy, rounded(longest / panel_time), *costs)
+
+
+def rounded(rate):
+    return f"{float(f'{rate:.2g}'):,.0f}"
