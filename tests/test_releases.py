@@ -139,6 +139,14 @@ def test_pickled_results_open_whole(release):
     assert_allclose(objects["paths"]["k.next"], saving(*map(objects["paths"].get, "kz")), rtol=1e-4)
 
 
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda release: release.name)
+def test_a_pickled_transition_still_clears_its_market(release):
+    crunch = pickle.loads((release / "objects.pickle").read_bytes())["transition"]
+    assert_allclose(crunch.grid[1:4, 0], [-2, -1.9, -1.9])
+    assert_allclose((crunch.distribution.sum(1) * crunch.grid).sum(1), 0, atol=1e-5)
+    assert crunch.solution.at(1).policy(a=-2.0, e=0.1)["a.next"] == pytest.approx(-1.9)
+
+
 @every_release
 def test_a_checkpoint_is_left_in_place_and_resumes_once_it_is_adopted(release, tmp_path):
     folder, solves = shutil.copytree(release / "checkpoint", tmp_path / "checkpoint"), []

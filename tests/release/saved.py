@@ -60,9 +60,10 @@ def raised(action):
 def pickled():
     """What a script, or a sweep's checkpoint, may have pickled."""
     solution, model = _planner(degree=3), brock_mirman(planner=True)
-    walk = eo.Model()
-    stock = walk.state("x", steady=0.0)
-    walk.equation(stock.next == stock + walk.exogenous("e", eo.AR1(0.0, 1.0)))
+    explosive = eo.Model()
+    stock = explosive.state("x", steady=0.0)
+    explosive.equation(stock.next == 2 * stock + explosive.exogenous("e", eo.AR1(0.0, 1.0)))
+    crunch = eo.equilibrium(eo.models.huggett(points=20), schedule={"limit": [-2, -1.9]})
 
     def steady_saving(each):
         return {"k": each.steady_state()["k"]}
@@ -71,6 +72,9 @@ def pickled():
         "solution": solution,
         "spline": SOLUTIONS["spline"](),
         "equilibrium": SOLUTIONS["equilibrium"](),
+        "transition": crunch,
+        "welfare gain": crunch.welfare_gain("c", 0.9),
+        "dated accuracy": crunch.solution.accuracy(4),
         "paths": solution.simulate(4),
         "accuracy": solution.accuracy(4),
         "moments": solution.moments(periods=20, paths=2),
@@ -80,6 +84,8 @@ def pickled():
         "parts": [
             eo.bases.Chebyshev(3, logs=True),
             eo.bases.Cubic(5),
+            eo.bases.Adaptive(),
+            eo.Row(1),
             eo.grids.Tensor(4),
             eo.integration.Precomputed(eo.integration.Monomial(3)),
             eo.regression.Tikhonov(1e-8),
@@ -87,7 +93,7 @@ def pickled():
         "errors": [
             raised(lambda: eo.solve(model, "vfi", degree=2, max_iterations=2)),
             raised(lambda: eo.solve(model, degree=4, grid=eo.grids.Tensor(2))),
-            raised(lambda: eo.solve(walk)),
+            raised(lambda: eo.solve(explosive)),
             raised(lambda: eo.load("no such file")),
             raised(lambda: solution.simulate(2)["no such name"]),
         ],
