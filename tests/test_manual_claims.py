@@ -55,6 +55,16 @@ def test_a_lag_in_dynares_way_is_explained():
         eo.Model().control("c")(-1)
 
 
+def test_an_expression_is_not_taken_for_a_function(growth):
+    c = eo.Model().control("c")
+    with pytest.raises(eo.ModelError, match="name one scalar, or give a function"):
+        growth.welfare(eo.log(c), 0.9)
+    with pytest.raises(eo.ModelError, match="a function of a solution"):
+        eo.sweep(eo.models.growth(), [{}], c)
+    with pytest.raises(eo.ModelError, match="progress"):
+        eo.solve(eo.models.growth(), progress=c)
+
+
 def test_without_shocks_a_stock_is_solved_within_thirty_percent():
     solution = eo.solve(eo.models.growth(sigma=0.0))
     right = eo.solve(

@@ -284,3 +284,8 @@ def parameters_in(value: Any) -> set[str]:
     if not isinstance(value, Expression):
         return set()
     return {leaf.name for leaf in value._graph.parameters(value._flat)}
+
+
+def is_function(value: object) -> bool:
+    """An expression is `callable` only so that it can explain a lag."""
+    return callable(value) and not isinstance(value, Expression)

@@ -18,6 +18,7 @@ from ..approximation.region import Region
 from ..approximation.regression import QR, core_regression, least_squares
 from ..approximation.solved import EXACT, SolvedModel
 from ..compiler.layout import scalar_columns
+from ..model.expression import is_function
 from .simulation import UnknownNameError
 
 # Gives the reward at each point from the table of quantities there.
@@ -37,7 +38,7 @@ class _Variables(dict[str, Array]):
 def reward_from(solved: SolvedModel, reward: Any) -> Reward:
     """``reward`` is the name of a scalar, or a function of a dict of every variable."""
     fields = solved.layout.quantities
-    if not callable(reward):
+    if not is_function(reward):
         if not isinstance(reward, str) or len(found := scalar_columns(fields, reward)) != 1:
             raise ModelError(f"the reward is {reward!r}; name one scalar, or give a function.")
         (column,) = found.values()

@@ -15,6 +15,7 @@ from ..approximation.integration import MonteCarlo, Precomputed, Rule, standard_
 from ..approximation.regression import Regression
 from ..compiler.calibrated import Shocks
 from ..futures.schedule import MOST_PERIODS
+from ..model.expression import is_function
 from ..results.solution import Solution
 
 METHODS = (
@@ -99,7 +100,7 @@ class Options:
                     f"{name} is {getattr(self, name)!r:.60}; give one such as {example}."
                 )
         if not (
-            self.progress is None or isinstance(self.progress, bool) or callable(self.progress)
+            self.progress is None or isinstance(self.progress, bool) or is_function(self.progress)
         ):
             raise ModelError(f"progress is {self.progress!r}; give True, False or a function.")
         if self.basis_choice:

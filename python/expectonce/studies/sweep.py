@@ -19,6 +19,7 @@ from .._errors import AccuracyWarning, Error, ModelError, unknown, warn
 from .._machine import default_threads, limited_threads
 from .._solve import solve, solve_quietly
 from ..compiler.compiled import compile_model
+from ..model.expression import is_function
 from ..model.model import Model
 from ..results.solution import Solution, summary_of
 from ..solvers.options import Options
@@ -127,7 +128,7 @@ def options_of(given: Mapping[str, Any]) -> Options:
 
 
 def _checked(model: Model, parameter_sets: Any, measure: Any) -> list[dict[str, Any]]:
-    if not isinstance(model, Model) or not callable(measure):
+    if not isinstance(model, Model) or not is_function(measure):
         raise ModelError(
             "sweep takes a model, a list of dicts of parameters, and a function of a solution."
         )
