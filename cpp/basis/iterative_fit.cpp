@@ -23,12 +23,12 @@ class IterativeFitter final : public Fitter {
   IterativeFitter(const Polynomial& basis, const Context& context)
       : basis_(basis), context_(context), on_plane_(cholesky_regression()) {
     require(basis.family() == Family::hermite, "an iterative fit needs a Hermite basis");
-    weights_.setOnes(basis.size());
+    weights_.resize(basis.size());
     std::vector<Term> linear;
     for (Index t = 0; t < basis.size(); ++t) {
       const Term& term = basis.terms()[t];
       if (total_degree(term) <= 1 && t == length(linear)) linear.push_back(term);
-      for (const auto& [variable, power] : term) weights_[t] *= std::sqrt(std::tgamma(power + 1));
+      weights_[t] = std::sqrt(hermite_mean_square(term));
     }
     plane_.emplace(Family::hermite, std::move(linear), basis.coordinates());
   }

@@ -106,8 +106,7 @@ std::vector<Matrix> gradient_moments(const Polynomial& hermite, const Matrix& co
     Matrix slopes = Matrix::Zero(coefficients.cols(), n);
     for (const auto [term, variable, power] : sources[t])
       slopes.col(variable) = power * coefficients.row(term);
-    double mean_square = 1;
-    for (const Factor& factor : terms[t]) mean_square *= std::tgamma(factor.power + 1);
+    const double mean_square = hermite_mean_square(terms[t]);
     moments[total_degree(terms[t])] += mean_square * transposed_product(slopes, slopes);
   }
   return moments;

@@ -1,6 +1,7 @@
 #include "terms.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace expectonce {
 namespace {
@@ -11,6 +12,12 @@ int total_degree(const Term& term) {
   int degree = 0;
   for (const Factor& factor : term) degree += factor.power;
   return degree;
+}
+
+double hermite_mean_square(const Term& term) {
+  double mean_square = 1;
+  for (const Factor& factor : term) mean_square *= std::tgamma(factor.power + 1);
+  return mean_square;
 }
 
 std::vector<Term> complete_terms(Index variables, int degree) {

@@ -17,6 +17,8 @@ struct Factor {
 using Term = std::vector<Factor>;
 
 int total_degree(const Term& term);
+// Of the Hermite term in independent standard normals: the product of its powers' factorials.
+double hermite_mean_square(const Term& term);
 
 // Every term up to `degree`: by degree, then in the order 1, x, y, xx, xy, yy, ...
 std::vector<Term> complete_terms(Index variables, int degree);

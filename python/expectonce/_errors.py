@@ -55,6 +55,11 @@ def attach_attempts(error: ConvergenceError, attempts: Iterable[Entry]) -> None:
     error._attempts = tuple(attempts)
 
 
+def add_advice(error: Exception, advice: str) -> None:
+    """To the end of its message, as it stands: ``advice`` brings its own space."""
+    error.args = (f"{error}{advice}", *error.args[1:])
+
+
 class AccuracyWarning(UserWarning):
     """A solution is less accurate than was asked for."""
 

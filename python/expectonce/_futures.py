@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from . import _core
-from ._errors import ConvergenceError, Error, ModelError, SteadyStateError, listing
+from ._errors import ConvergenceError, Error, ModelError, SteadyStateError, add_advice, listing
 from ._report import Summary
 from ._settling import stationary_solution
 from .compiler.calibrated import CalibratedModel
@@ -67,7 +67,7 @@ def given_path(
         found = solved(held)
     except ConvergenceError as error:
         if not (other := across_poles(held, path(crosses_poles=True), solved, has_rival=False)):
-            error.args = (f"{error}{held.hint}",)
+            add_advice(error, held.hint)
             raise
         found = other
     else:

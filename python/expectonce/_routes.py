@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from . import _core
 from ._checks import Array
-from ._errors import ConvergenceError, Error, ModelError, SteadyStateError
+from ._errors import ConvergenceError, Error, ModelError, SteadyStateError, add_advice
 from ._report import Reason
 from .approximation.solved import SolvedModel
 from .approximation.sparse_grids import Adaptive
@@ -225,7 +225,7 @@ def _without_first_order(
     except (ConvergenceError, ModelError) as error:
         is_stopped = isinstance(error, ConvergenceError) and setting.is_stopped_by_user(error)
         advice = "" if is_stopped else advice_on_budgets(compiled)
-        error.args = (f"{error}{advice}", *error.args[1:])
+        add_advice(error, advice)
         if advice or isinstance(error, ModelError):
             raise
         failure = error

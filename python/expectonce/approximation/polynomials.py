@@ -195,12 +195,17 @@ def _columns(domain: Domain) -> int:
     return 4 * (model.program.states + len(model.reference)) * model.shocks.regimes
 
 
+def gram_numbers(terms: float) -> float:
+    """The memory that a fit by the Gram matrix takes, in doubles."""
+    return 1.5 * terms**2
+
+
 def _require_room(terms: int, points: int | None, *, dense: bool, columns: int | None) -> None:
     """``dense`` regressions keep their design matrix, the default only its Gram matrix, and an
     iterative fit only so many ``columns``."""
     rows = float(points or 2 * min(terms, 10**100))
     size = float(min(terms, 10**100))
-    numbers = rows * columns if columns else 1.5 * size**2 + (3 * rows * size if dense else 0)
+    numbers = rows * columns if columns else gram_numbers(size) + (3 * rows * size if dense else 0)
     cure = 'Lower the degree, or use fewer terms: eo.bases.Hermite(terms="no-cross").'
     require_memory(numbers, f"a basis of {terms:,} terms", cure)
 

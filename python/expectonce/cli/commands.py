@@ -13,7 +13,7 @@ import numpy as np
 
 import expectonce as eo
 
-from .._errors import listing
+from .._errors import add_advice, listing
 from .._machine import default_threads, limited_threads, new_context
 from .._report import Report
 from ..approximation.solved import SolvedModel
@@ -170,7 +170,7 @@ def check(options: argparse.Namespace) -> Output:
             if isinstance(error, IndeterminateError) or not _may_need_none(request):
                 is_small = len(request.compiled.layout.basis_columns) <= MOST_DIMENSIONS
                 if is_small and isinstance(error, eo.SteadyStateError):
-                    error.args = (f"{error} {_SOLVE_ANYWAY}", *error.args[1:])
+                    add_advice(error, f" {_SOLVE_ANYWAY}")
                 raise
             reason = f"It has no first-order solution ({str(error).partition('. ')[0]})."
             return _checked_without_steady_state(model, request, reason)

@@ -147,15 +147,11 @@ def impulse_response(
     pair = (innovations, uniforms), (shocked, switched)
 
     def trial(precision: Precision) -> tuple[Array, Array]:
-        both = [np.concatenate(parts) for parts in zip(*pair, strict=True)]
-        firsts = np.arange(_TRIAL_PATHS)
-        rows = paths * np.arange(min(periods, _TRIAL_PERIODS))[:, None]
-        rows = (rows + np.append(firsts, firsts + len(innovations))).ravel()
-        own = [part[rows] if len(part) else part for part in both]
-        values = run_from_before(
-            solved, np.tile(start[firsts], (2, 1)), own[0], own[1], precision, check=False
-        )
-        return values, values[:, len(firsts) :] - values[:, : len(firsts)]
+        rows = paths * np.arange(min(periods, _TRIAL_PERIODS))[:, None] + np.arange(_TRIAL_PATHS)
+        own = _side_by_side(innovations, shocked, rows), _side_by_side(uniforms, switched, rows)
+        starts = np.tile(start[:_TRIAL_PATHS], (2, 1))
+        values = run_from_before(solved, starts, *own, precision, check=False)
+        return values, values[:, _TRIAL_PATHS:] - values[:, :_TRIAL_PATHS]
 
     precision = EXACTLY  # A few paths leave no mean to even out their errors.
     if paths >= _TRIAL_PATHS:
@@ -170,6 +166,11 @@ def impulse_response(
     response = ImpulseResponse(fields, gaps, band, shock, "% difference", sizes)
     response._in_points = [label for label, i in response._columns().items() if not signed[i]]
     return response
+
+
+def _side_by_side(first: Array, second: Array, rows: Any) -> Array:
+    """These ``rows``, by period and path, of two panels' draws as those of one. None stay none."""
+    return np.concatenate(np.hstack([first[rows], second[rows]])) if len(first) else first
 
 
 def _has_percentages(solved: SolvedModel) -> Mask:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import _core
-from ..._errors import ConvergenceError, ModelError
+from ..._errors import ConvergenceError, ModelError, add_advice
 from ..._report import Reason
 from ...approximation.basis import Scaling, choose
 from ...approximation.domain import Domain, TooFewPointsError
@@ -153,7 +153,7 @@ class _Runner:
                 with contextlib.suppress(ConvergenceError):
                     return iterate(replace(setup.because(why), settings=settings))
             if self.method.keeps_its_basis and degree is None:
-                error.args = (f"{error} {_MORE_TERMS}", *error.args[1:])
+                add_advice(error, f" {_MORE_TERMS}")
             raise
 
     def _setup(self, degree: int | None, start: Start, reason: Reason) -> Setup:

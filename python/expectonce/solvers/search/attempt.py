@@ -15,7 +15,7 @@ from ..._machine import require_memory
 from ...approximation.basis import Placement
 from ...approximation.domain import TooFewPointsError
 from ...approximation.integration import Precomputed, accurate_rule
-from ...approximation.polynomials import PlacedPolynomial, PolynomialChoice
+from ...approximation.polynomials import PlacedPolynomial, PolynomialChoice, gram_numbers
 from ...approximation.regression import NonlinearLeastSquares, core_regression
 from ..candidate import Candidate, Circumstances, conclude, place
 from ..request import Request
@@ -171,7 +171,7 @@ def _first_coefficients(plan: Plan, placement: Placement) -> Array:
     # Newton's steps need a fit that is linear in the values, and logarithms one that is exact.
     if plan.by_newton or plan.logarithmic or plan.first_order is None:
         cure = "Lower the degree, or the shocks' size."
-        require_memory(1.5 * basis.size**2, f"a basis of {basis.size:,} terms", cure)
+        require_memory(gram_numbers(basis.size), f"a basis of {basis.size:,} terms", cure)
         return np.zeros((0, 0))
     return _core.local_coefficients(domain.model.core, plan.first_order, domain.second_order, basis)
 
